@@ -1,0 +1,1 @@
+"""Gaussian Volterra short-rate models on JAX."""

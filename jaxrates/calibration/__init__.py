@@ -1,0 +1,1 @@
+"""Targets, the solver and the uncertainty of a fit."""

@@ -1,0 +1,1 @@
+"""Market files, saved models and the Treasury download."""

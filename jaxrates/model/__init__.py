@@ -1,0 +1,1 @@
+"""Kernels, drivers, curves, the model and its covariance."""

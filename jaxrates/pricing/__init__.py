@@ -1,0 +1,1 @@
+"""Prices and Greeks: year fractions in, arrays out."""

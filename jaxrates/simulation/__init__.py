@@ -1,0 +1,1 @@
+"""Paths and Monte Carlo."""

@@ -1,0 +1,1 @@
+"""Dated trades, curve building and book risk."""

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+
+hypothesis.settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None
+)
+hypothesis.settings.load_profile("quick")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def outside_folder(variable, name):
+    """A folder that the project may not hold. Its tests skip where it is absent."""
+    folder = Path(os.environ.get(variable, SHARED / name))
+    if not folder.is_dir():
+        pytest.skip(f"needs the {name} folder: put it in ../shared or set {variable}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data():
+    return outside_folder("JAXRATES_DATA", "data")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return outside_folder("JAXRATES_REFERENCE", "reference")
