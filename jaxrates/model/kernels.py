@@ -1,0 +1,82 @@
+"""The built-in kernels: cases of φ(x) = x^(H−½) e^(−αx)."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrates.model.component import POSITIVE, SCALAR
+from jaxrates.model.damped import DampedPower, DampedTempered, TwoExponentials, power_of
+from jaxrates.model.kernel import Kernel
+from jaxrates.numerics.arrays import as_leaf
+from jaxrates.numerics.special import exprel
+
+
+class Exponential(Kernel):
+    """φ(x) = e^(−αx): Vasicek and Hull-White, with mean reversion α, which may be zero or less."""
+
+    alpha: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+
+    def __call__(self, x: Array) -> Array:
+        return jnp.exp(-self.alpha * x)
+
+    @property
+    def power(self) -> float:
+        return 0.0
+
+    def integral(self, start: Array, length: Array) -> Array:
+        return self(start) * self.primitive(length)
+
+    def primitive(self, x: Array) -> Array:
+        return x * exprel(-self.alpha * x)
+
+    def damped(self, beta: Array) -> Kernel:
+        return TwoExponentials(self.alpha, beta)
+
+
+class RiemannLiouville(Kernel):
+    """φ(x) = x^(H−½), with Hurst exponent H > 0: rough below ½, Ho-Lee at ½."""
+
+    H: Array = eqx.field(converter=as_leaf, metadata=SCALAR | POSITIVE)
+
+    def __call__(self, x: Array) -> Array:
+        return x**self.power
+
+    @property
+    def power(self) -> Array:
+        return self.H - 0.5
+
+    def integral(self, start: Array, length: Array) -> Array:
+        # Ψ(end)·(1 − (start/end)^a), which keeps its digits for a day that is decades away.
+        inside = start > 0
+        growth = jnp.log1p(length / jnp.where(inside, start, 1.0))
+        share = jnp.where(inside, -jnp.expm1(-(self.H + 0.5) * growth), 1.0)
+        return self.primitive(start + length) * share
+
+    def primitive(self, x: Array) -> Array:
+        return power_of(x, self.H + 0.5) * (1 / (self.H + 0.5))
+
+    def damped(self, beta: Array) -> Kernel:
+        return DampedPower(self.H, jnp.zeros_like(beta), beta)
+
+
+class Tempered(Kernel):
+    """φ(x) = x^(H−½) e^(−αx): a power law at short lags, with mean reversion α at long ones."""
+
+    H: Array = eqx.field(converter=as_leaf, metadata=SCALAR | POSITIVE)
+    alpha: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+
+    def __call__(self, x: Array) -> Array:
+        return x**self.power * jnp.exp(-self.alpha * x)
+
+    @property
+    def power(self) -> Array:
+        return self.H - 0.5
+
+    def integral(self, start: Array, length: Array) -> Array:
+        return self.damped(jnp.zeros_like(self.alpha)).integral(start, length)
+
+    def primitive(self, x: Array) -> Array:
+        return self.damped(jnp.zeros_like(self.alpha)).primitive(x)
+
+    def damped(self, beta: Array) -> Kernel:
+        return DampedTempered(self.H, self.alpha, beta)

@@ -1,0 +1,72 @@
+"""The deterministic part θ of the short rate, when it is given instead of today's curve."""
+
+import abc
+from collections.abc import Callable
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrates.model.component import SCALAR, Component, as_pytree, elementwise
+from jaxrates.numerics.arrays import Numbers, as_leaf
+from jaxrates.numerics.quadrature import gauss_legendre, sum_over_nodes
+from jaxrates.numerics.special import exprel
+
+
+class Theta(Component):
+    """θ(t) and its integral."""
+
+    @abc.abstractmethod
+    def __call__(self, t: Array) -> Array:
+        """θ(t), elementwise."""
+
+    @abc.abstractmethod
+    def integral(self, T: Array) -> Array:
+        """Θ(T) = ∫₀ᵀ θ."""
+
+
+class ConstantTheta(Theta):
+    theta: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+
+    def __call__(self, t: Array) -> Array:
+        return self.theta * jnp.ones_like(t)
+
+    def integral(self, T: Array) -> Array:
+        return self.theta * T
+
+
+class Vasicek(Theta):
+    """θ(t) = mean + (r0 − mean)·e^(−speed·t). With `Exponential(speed)` it is Vasicek's model."""
+
+    r0: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    mean: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    speed: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+
+    def __call__(self, t: Array) -> Array:
+        return self.mean + (self.r0 - self.mean) * jnp.exp(-self.speed * t)
+
+    def integral(self, T: Array) -> Array:
+        return T * (self.mean + (self.r0 - self.mean) * exprel(-self.speed * T))
+
+
+class FunctionTheta(Theta):
+    """A user's smooth function, integrated on 32 Gauss panels that widen with time."""
+
+    function: Callable[[Array], Array] = eqx.field(converter=as_pytree)
+
+    def __call__(self, t: Array) -> Array:
+        return elementwise(self.function, t)
+
+    def integral(self, T: Array) -> Array:
+        panels = 32
+        nodes, weights = gauss_legendre(12).T
+        u = (np.arange(panels)[:, None] + nodes) / panels
+        rule = np.stack([u**2, 2 * u * weights / panels], axis=-1).reshape(-1, 2)
+        return T * sum_over_nodes(lambda row: row[1] * self(T * row[0]), rule, T)
+
+
+def as_theta(theta: Numbers) -> Theta:
+    if isinstance(theta, Theta):
+        return theta
+    return FunctionTheta(theta) if callable(theta) else ConstantTheta(theta)

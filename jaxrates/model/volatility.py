@@ -1,0 +1,86 @@
+"""Volatilities σ(t). Between its breaks, each is a constant times e^(−decay·t)."""
+
+import abc
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrates.errors import InputError
+from jaxrates.model.component import NOT_NEGATIVE, POSITIVE, SCALAR, Component
+from jaxrates.numerics.arrays import Numbers, as_leaf, require_increasing
+
+
+class Volatility(Component):
+    """The volatility σ(t) of a driver."""
+
+    @abc.abstractmethod
+    def __call__(self, t: Array) -> Array:
+        """σ(t), in a shape that broadcasts with t."""
+
+    def jumps(self) -> Array | np.ndarray:
+        """The times at which σ jumps."""
+        return np.zeros(0, np.float32)
+
+    def rate_of_decay(self) -> Numbers:
+        """−σ′/σ between jumps."""
+        return 0.0
+
+    def level(self, t: Array) -> Array:
+        """σ(t) without its decay: constant between jumps."""
+        return self(t)
+
+
+class Constant(Volatility):
+    """σ(t) = sigma. Drivers make one from a plain number."""
+
+    sigma: Array = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
+
+    def __call__(self, t: Array) -> Array:
+        return self.sigma
+
+
+class Decaying(Volatility):
+    """σ(t) = sigma · e^(−decay·t). The decay may be negative."""
+
+    sigma: Array = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
+    decay: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+
+    def __call__(self, t: Array) -> Array:
+        return self.sigma * jnp.exp(-self.decay * t)
+
+    def rate_of_decay(self) -> Array:
+        return self.decay
+
+    def level(self, t: Array) -> Array:
+        return self.sigma
+
+
+class Piecewise(Volatility):
+    """σ(t) = sigmas[i] from times[i−1] until times[i], with one more sigma than times."""
+
+    times: Array = eqx.field(converter=as_leaf, metadata=POSITIVE)
+    sigmas: Array = eqx.field(converter=as_leaf, metadata=NOT_NEGATIVE)
+
+    def __check_init__(self) -> None:
+        if self.times.ndim == 0 or self.sigmas.shape[-1:] != (self.times.shape[-1] + 1,):
+            raise InputError(
+                "Piecewise needs a list of times and one more sigma than times, got times of "
+                f"shape {self.times.shape} and sigmas of shape {self.sigmas.shape}"
+            )
+        require_increasing("Piecewise times", self.times)
+
+    def _own_limits_hold(self) -> Array:
+        return super()._own_limits_hold() & jnp.all(jnp.diff(self.times) > 0)
+
+    def __call__(self, t: Array) -> Array:
+        piece = jnp.sum(jnp.asarray(t)[..., None] >= self.times, axis=-1)
+        return self.sigmas[piece]
+
+    def jumps(self) -> Array:
+        return self.times
+
+
+def as_volatility(sigma: Numbers) -> Volatility:
+    return sigma if isinstance(sigma, Volatility) else Constant(sigma)

@@ -1,0 +1,69 @@
+"""Fixed quadrature rules for integrands with a power singularity at one end."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+# Up to this many evaluations, all nodes are taken at once. Beyond it they go one at a time.
+AT_ONCE = 2**16
+
+
+@cache
+def gauss_legendre(count: int) -> np.ndarray:
+    """Rows of (node, weight) on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return np.stack([(nodes + 1) / 2, weights / 2], axis=1)
+
+
+@cache
+def graded_gauss(count: int) -> np.ndarray:
+    """Rows of (node, weight) on [0, 1], packed like u³ at zero and little thinned elsewhere."""
+    u, weights = gauss_legendre(count).T
+    bend = 0.5
+    nodes = u**3 * ((1 + bend) / (u + bend)) ** 2
+    return np.stack([nodes, weights * nodes * (3 / u - 2 / (u + bend))], axis=1)
+
+
+@cache
+def tanh_sinh(double: bool) -> np.ndarray:
+    """Rows of (node, 1 − node, weight) on [0, 1], for any power above −½ at zero."""
+    step, left, right = (1 / 16, 3.7, 3.2) if double else (1 / 8, 3.0, 2.6)
+    x = np.arange(-left, right, step)
+    nodes, rest = 1 / (1 + np.exp(-np.pi * np.sinh(x))), 1 / (1 + np.exp(np.pi * np.sinh(x)))
+    return np.stack([nodes, rest, step * np.pi * np.cosh(x) * nodes * rest], axis=1)
+
+
+def logarithmic_map(length: Array, near: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """The map of a rule's row to a node v and its weight on [0, length], even in log(v + near).
+
+    A singularity at v = −near is then a fixed distance away, however short `near` is.
+    """
+    near = jax.lax.stop_gradient(near)
+    span = jnp.log1p(length / near)
+
+    def place(row: Array) -> tuple[Array, Array]:
+        v = near * jnp.expm1(span * row[0])
+        return v, (v + near) * span * row[1]
+
+    return place
+
+
+def sum_over_nodes(term: Callable[[Array], Array], rule: np.ndarray, *like: Any) -> Array:
+    """Σ term(row) over a rule's rows, where a term has the broadcast shape of `like`.
+
+    Memory stays proportional to the result, in the reverse pass too.
+    """
+    shape = jnp.broadcast_shapes(*map(jnp.shape, like))
+    rows = jnp.asarray(rule, jnp.result_type(*like))
+    if np.prod(shape) * len(rule) <= AT_ONCE:
+        return jax.vmap(term)(rows).sum(axis=0)
+    remade = jax.checkpoint(term, prevent_cse=False)
+    total, _ = jax.lax.scan(
+        lambda total, row: (total + remade(row), None), jnp.zeros(shape, rows.dtype), rows
+    )
+    return total

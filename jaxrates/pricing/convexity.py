@@ -1,0 +1,45 @@
+"""The paper's main result: the convexity adjustment of a ratio of bond prices."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrates.model.component import compiled
+from jaxrates.model.covariance import Period, period_covariance
+from jaxrates.model.model import Model
+from jaxrates.numerics.arrays import Numbers, as_times, nan_unless, require_order
+
+
+def log_convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> Array:
+    """log ℭ = ∫₀ᵗ (Ψ(t₂−s) − Ψ(t₁−s)) (Ψ(t₂−s) − Ψ(τ−s)) σ(s)² ds.
+
+    Under the τ-forward measure, E[P(t,t₁)/P(t,t₂)] = ℭ · P(0,t₁)/P(0,t₂). Times are in years and
+    broadcast. The observation time t must not be after t₁, t₂ or τ.
+
+    Reference: Jacquier and Oumgari, "Interest rate convexity in a Gaussian framework".
+    """
+    t, t1, t2, tau = as_times(t=t, t1=t1, t2=t2, tau=tau)
+    require_order(t=t, t1=t1)
+    require_order(t=t, t2=t2)
+    require_order(t=t, tau=tau)
+    # Subtracted here, host times give a short period its full precision in float32 too.
+    return _log_convexity(model, t, t1 - t, t2 - t, tau - t, t2 - t1, t2 - tau)
+
+
+def convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> Array:
+    """The convexity factor ℭ, the exponential of `log_convexity`."""
+    return jnp.exp(log_convexity(model, t, t1, t2, tau))
+
+
+@compiled
+def _log_convexity(
+    model: Model, t: Array, to_t1: Array, to_t2: Array, to_tau: Array, accrual: Array, early: Array
+) -> Array:
+    def oriented(to_start: Array, length: Array) -> tuple[Array, Period]:
+        sign = jnp.where(length < 0, -1.0, 1.0)
+        return sign, Period(jnp.where(length < 0, to_t2, to_start), sign * length)
+
+    (sign, first), (other_sign, second) = oriented(to_t1, accrual), oriented(to_tau, early)
+    valid = (t >= 0) & (first.gap >= 0) & (second.gap >= 0)
+    return nan_unless(
+        valid, sign * other_sign * period_covariance(model.dynamics, t, first, second)
+    )
