@@ -1,0 +1,79 @@
+"""A file or sheet as a rectangle of text, and the limits on its size."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxrates.errors import InputError
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 400_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 20_000_000
+
+HEAD_ROWS = 200  # A header is looked for in this many rows.
+
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells as trimmed text, without the rows that are empty.
+
+    Attributes:
+        name: The source, as messages name it.
+        cells: Strings, rows × columns.
+        lines: Each row's line in the file, row in the sheet, or row in the DataFrame, from 1.
+        row_word: What messages call a row: "line" or "row".
+        file: The file's name without its folder and extension.
+        sheet: The sheet's name.
+        delimiter: What separates cells, in a text file.
+        notes: How the source was decoded.
+        attrs: A DataFrame's `attrs`.
+    """
+
+    name: str
+    cells: np.ndarray
+    lines: np.ndarray
+    row_word: str = "row"
+    file: str = ""
+    sheet: str = ""
+    delimiter: str = ""
+    notes: tuple[str, ...] = ()
+    attrs: Mapping[Any, Any] = field(default_factory=dict)
+
+
+def check_size(name: str, rows: int, columns: int = 0, cells: int = 0) -> None:
+    """Refuse a table past the limits."""
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (max(cells, rows * columns), MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(f"{name} is past the limit of {limit:,} {what}.")
+
+
+def rectangle(
+    name: str, rows: Sequence[Sequence[str]], lines: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Trimmed cells, padded to one width, and the lines of the rows that hold any."""
+    width = max(map(len, rows), default=0)
+    check_size(name, len(rows), width)
+    flat: list[str] = []
+    for row in rows:
+        flat.extend(map(str.strip, row))
+        if len(row) < width:
+            flat.extend([""] * (width - len(row)))
+    cells = np.array(flat, dtype=object).reshape(len(rows), width)
+    used = (cells != "").any(axis=1)
+    return cells[used], np.array(lines, dtype=np.int64)[used]
+
+
+def visible(text: str) -> str:
+    """The text without byte-order marks and other characters of no width."""
+    return text if text.isascii() else _INVISIBLE.sub("", text)

@@ -1,0 +1,118 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+GAPS = frozenset(
+    ("", ".", "..", "...", "-", "--", "---", "–", "—", "−", "na", "n/a", "n.a.", "n.a", "nd")
+) | {"n.d.", "nc", "nan", "nat", "null", "none", "<na>", "#n/a", "#n/a n/a", "#na", "\\n"}
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?P<digits>\d[\d.,' _]*?|[.,]\d+)(?P<exponent>e[-+]?\d{1,3})?"
+    r" ?(?P<unit>%|bps?)?"
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' _])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_PLAIN = re.compile(r"\d*(?:([.,])\d*)?")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
+
+
+class Numbers(NamedTuple):
+    """Cells read as numbers.
+
+    Attributes:
+        values: The numbers as written, NaN for a gap or a bad cell.
+        scales: 0.01 where a cell has a percent sign, 0.0001 where it has "bp", else NaN.
+        bad: Where a cell is neither a number nor a gap.
+    """
+
+    values: np.ndarray
+    scales: np.ndarray
+    bad: np.ndarray
+
+
+def is_gap(text: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return text.lower() in GAPS
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return not math.isnan(parse_number(text)[0])
+
+
+def parse_number(text: str, decimal: str | None = "any") -> tuple[float, float]:
+    """A cell's value and the scale of its unit sign, each NaN if it has none.
+
+    `decimal` settles 1.234 and 1,234. It is the table's decimal mark, None if that is not known
+    (they are then not numbers), or "any" for rates, which never run into thousands.
+    """
+    found = _match(text)
+    if found is None:
+        return math.nan, math.nan
+    digits = found["digits"]
+    mark = _mark(digits)
+    if mark == "?":
+        if decimal is None:
+            return math.nan, math.nan
+        mark = digits[-4] if decimal == "any" or found["unit"] else decimal
+    if mark is None:
+        return math.nan, math.nan
+    whole, _, fraction = digits.partition(mark or ".")
+    value = float(f"{found['sign']}0{re.sub(r'[^0-9]', '', whole)}.{fraction}{found[3] or ''}")
+    scale = math.nan if not found["unit"] else 0.01 if found["unit"] == "%" else 1e-4
+    return (value, scale) if math.isfinite(value) else (math.nan, math.nan)
+
+
+def parse_numbers(cells: np.ndarray, decimal: str | None = "any") -> Numbers:
+    """An array of cells as numbers. Each distinct text is parsed once."""
+    codes, texts = pd.factorize(cells.ravel())
+    values, scales = np.full((2, len(texts)), np.nan)
+    bad = np.zeros(len(texts), dtype=bool)
+    plain = decimal in ("any", ".")
+    for at, text in enumerate(texts):
+        try:
+            value = float(text) if plain and "_" not in text else math.nan
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            value, scales[at] = parse_number(text, decimal)
+            bad[at] = math.isnan(value) and not is_gap(text)
+        values[at] = value
+    return Numbers(*(array[codes].reshape(cells.shape) for array in (values, scales, bad)))
+
+
+def decimal_marks(cells: np.ndarray) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    marks = set()
+    for text in pd.unique(cells.ravel()):
+        if ("," in text or "." in text) and (found := _match(text)):
+            marks.add(_mark(found["digits"]))
+    return {mark for mark in ".," if mark in marks}
+
+
+def _match(text: str) -> re.Match[str] | None:
+    if len(text) > 60:
+        return None
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_SIGNS))
+    text = text.lower().removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):  # Accountants' negative numbers.
+        text = "-" + text[1:-1]
+    return _NUMBER.fullmatch(text) if text.isascii() else None
+
+
+def _mark(digits: str) -> str | None:
+    """The decimal mark: "" if none shows, "?" if it may part thousands, None if malformed."""
+    if _EITHER.fullmatch(digits):
+        return "?"
+    if plain := _PLAIN.fullmatch(digits):
+        return plain[1] or ""
+    if grouped := _GROUPED.fullmatch(digits):
+        return grouped[2] or {",": ".", ".": ","}.get(grouped[1], "")
+    return None
