@@ -82,21 +82,28 @@ class InterpolatedCurve(Curve):
         return super()._own_limits_hold() & jnp.all(jnp.diff(self.times) > 0)
 
     def log_discount(self, T: Array) -> Array:
-        knots = jnp.pad(self.times, (1, 0))
-        levels = jnp.pad(self.times * self.zero_rates, (1, 0))
-        widths = jnp.diff(knots)
-        forwards = jnp.diff(levels) / widths
-        piece = jnp.searchsorted(self.times, T, side="right", method="scan_unrolled")
-        x = T - knots[piece]
-        if self.interpolation == "log-linear" or len(widths) == 1:
-            return -(levels[piece] + x * jnp.append(forwards, forwards[-1])[piece])
+        return interpolate(self.times, self.zero_rates, len(self.times), self.interpolation, T)
 
-        inner = (widths[1:] * forwards[:-1] + widths[:-1] * forwards[1:]) / (
-            widths[1:] + widths[:-1]
-        )
-        # The forward rate is level at both ends, so it joins its flat extension smoothly.
-        first, last = 1.5 * forwards[:1] - inner[:1] / 2, 1.5 * forwards[-1:] - inner[-1:] / 2
-        slopes = jnp.concatenate([first, inner, last])
-        square = jnp.pad((3 * forwards - 2 * slopes[:-1] - slopes[1:]) / widths, (0, 1))
-        cube = jnp.pad((slopes[:-1] + slopes[1:] - 2 * forwards) / widths**2, (0, 1))
-        return -(levels[piece] + x * (slopes[piece] + x * (square[piece] + x * cube[piece])))
+
+def interpolate(
+    times: Array, zero_rates: Array, count: Numbers, interpolation: str, T: Array
+) -> Array:
+    """log P(0, T) through the first `count` nodes. Later ones are padding, with rising times."""
+    knots = jnp.pad(times, (1, 0))
+    levels = jnp.pad(times * zero_rates, (1, 0))
+    widths = jnp.diff(knots)
+    forwards = jnp.diff(levels) / widths
+    piece = jnp.minimum(jnp.searchsorted(times, T, side="right", method="scan_unrolled"), count)
+    x = T - knots[piece]
+    if interpolation == "log-linear" or len(widths) == 1:
+        return -(levels[piece] + x * forwards[jnp.minimum(piece, count - 1)])
+
+    inner = (widths[1:] * forwards[:-1] + widths[:-1] * forwards[1:]) / (widths[1:] + widths[:-1])
+    # The forward rate is level at both ends, so it joins its flat extension smoothly.
+    first = 1.5 * forwards[:1] - inner[:1] / 2
+    last = 1.5 * forwards[count - 1] - inner[count - 2] / 2
+    slopes = jnp.concatenate([first, inner, first]).at[count].set(last)
+    square = jnp.pad((3 * forwards - 2 * slopes[:-1] - slopes[1:]) / widths, (0, 1))
+    cube = jnp.pad((slopes[:-1] + slopes[1:] - 2 * forwards) / widths**2, (0, 1))
+    bend = jnp.where(piece < count, square[piece] + x * cube[piece], 0.0)
+    return -(levels[piece] + x * (slopes[piece] + x * bend))
