@@ -1,12 +1,12 @@
-"""Gaussian Volterra short-rate models on JAX."""
+"""Gaussian Volterra ("rough") short-rate models on JAX.
 
-from jaxrates.errors import InputError
-from jaxrates.model.curves import Curve, FlatCurve, InterpolatedCurve
-from jaxrates.model.drivers import Brownian, OrnsteinUhlenbeck, Volterra
-from jaxrates.model.kernel import CustomKernel, Kernel
-from jaxrates.model.kernels import Exponential, RiemannLiouville, Tempered
-from jaxrates.model.model import Model
-from jaxrates.model.theta import Vasicek
-from jaxrates.model.volatility import Decaying, Piecewise
-from jaxrates.pricing.convexity import convexity, log_convexity
-from jaxrates.pricing.greeks import greeks
+Times are in years, rates are decimals, and array arguments broadcast. Names load on first use, so
+importing the package changes no JAX setting and loads neither pandas, QuantLib nor matplotlib.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+# The public names are listed in __init__.pyi.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

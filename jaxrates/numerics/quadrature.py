@@ -1,5 +1,6 @@
 """Fixed quadrature rules for integrands with a power singularity at one end."""
 
+import itertools
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -67,3 +68,12 @@ def sum_over_nodes(term: Callable[[Array], Array], rule: np.ndarray, *like: Any)
         lambda total, row: (total + remade(row), None), jnp.zeros(shape, rows.dtype), rows
     )
     return total
+
+
+@cache
+def gauss_hermite(*counts: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes (points × dimensions) and weights for independent standard normal variables."""
+    rules = [np.polynomial.hermite_e.hermegauss(count) for count in counts]
+    nodes = np.array(list(itertools.product(*(rule[0] for rule in rules))))
+    weights = np.prod(list(itertools.product(*(rule[1] for rule in rules))), axis=1)
+    return nodes, weights / weights.sum()

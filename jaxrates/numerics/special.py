@@ -108,3 +108,8 @@ def scaled_incomplete_gammas(a: Array, y: Array) -> tuple[Array, Array]:
     depths = jnp.arange(28 if is_double(y) else 16, 0, -1, dtype=y.dtype)
     (series, fraction), _ = jax.lax.scan(step, (jnp.ones_like(y), jnp.zeros_like(y)), depths)
     return series / a, 1 / (large + 1 - a - fraction)
+
+
+def normal_cdf(x: Array) -> Array:
+    """Φ(x), to relative accuracy in the lower tail."""
+    return jax.lax.erfc(-x * 0.5**0.5) / 2

@@ -17,10 +17,7 @@ def log_convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbe
 
     Reference: Jacquier and Oumgari, "Interest rate convexity in a Gaussian framework".
     """
-    t, t1, t2, tau = as_times(t=t, t1=t1, t2=t2, tau=tau)
-    require_order(t=t, t1=t1)
-    require_order(t=t, t2=t2)
-    require_order(t=t, tau=tau)
+    t, t1, t2, tau = checked_times(t, t1, t2, tau)
     # Subtracted here, host times give a short period its full precision in float32 too.
     return _log_convexity(model, t, t1 - t, t2 - t, tau - t, t2 - t1, t2 - tau)
 
@@ -28,6 +25,14 @@ def log_convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbe
 def convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> Array:
     """The convexity factor ℭ, the exponential of `log_convexity`."""
     return jnp.exp(log_convexity(model, t, t1, t2, tau))
+
+
+def checked_times(t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> tuple[Numbers, ...]:
+    t, t1, t2, tau = as_times(t=t, t1=t1, t2=t2, tau=tau)
+    require_order(t=t, t1=t1)
+    require_order(t=t, t2=t2)
+    require_order(t=t, tau=tau)
+    return t, t1, t2, tau
 
 
 @compiled

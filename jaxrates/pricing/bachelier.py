@@ -1,0 +1,116 @@
+"""Bachelier's formula and its inverse, the normal implied volatility."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrates.errors import InputError
+from jaxrates.model.component import compiled
+from jaxrates.numerics.arrays import Numbers, as_finite, as_times, is_double, nan_unless, require
+from jaxrates.numerics.special import normal_cdf, safe_sqrt
+
+ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+def normal_price(
+    volatility: Numbers, forward: Numbers, strike: Numbers, expiry: Numbers, call: Numbers = True
+) -> Array:
+    """E[(F − K)⁺] for a call, or E[(K − F)⁺], when F is normal. It is not discounted.
+
+    The volatility is a decimal a year: 0.01 is 100 bp.
+    """
+    volatility, expiry = as_times(volatility=volatility, expiry=expiry)
+    forward, strike = as_finite(forward=forward, strike=strike)
+    return _normal_price(volatility, (forward - strike) * option_sign(call), expiry)
+
+
+def normal_volatility(
+    price: Numbers, forward: Numbers, strike: Numbers, expiry: Numbers, call: Numbers = True
+) -> Array:
+    """The volatility at which `normal_price` gives `price`. It is differentiable.
+
+    Divide a swaption's value by its annuity first. An option with no time value, or no time left,
+    has volatility zero. A price below the intrinsic value is an error.
+    """
+    [expiry] = as_times(expiry=expiry)
+    price, forward, strike = as_finite(price=price, forward=forward, strike=strike)
+    moneyness = (forward - strike) * option_sign(call)
+    slack = (abs(forward) + abs(strike) + 1) * (1e-14 if is_double(price * moneyness) else 1e-6)
+    require(
+        lambda price, intrinsic: price >= np.maximum(intrinsic, 0) - np.asarray(slack),
+        "an option's price must not be below its intrinsic value",
+        price=price,
+        intrinsic=moneyness,
+    )
+    return _normal_volatility(price, moneyness, expiry, slack)
+
+
+def option_sign(call: Numbers) -> Numbers:
+    """+1 for a call or payer and −1 for a put or receiver."""
+    if isinstance(call, bool):
+        return 1.0 if call else -1.0
+    call = call if isinstance(call, jax.Array) else np.asarray(call)
+    if call.dtype != bool:
+        raise InputError(f"an option's side must be True or False, got {call!r:.80}")
+    return call.astype(np.float32) * 2 - 1
+
+
+@compiled
+def _normal_price(volatility: Array, moneyness: Array, expiry: Array) -> Array:
+    valid = (volatility >= 0) & (expiry >= 0)
+    return nan_unless(valid, bachelier(moneyness, volatility * safe_sqrt(expiry)))
+
+
+@compiled
+def _normal_volatility(price: Array, moneyness: Array, expiry: Array, slack: Array) -> Array:
+    valid = (price >= jnp.maximum(moneyness, 0) - slack) & (expiry >= 0)
+    return nan_unless(valid, implied_volatility(price, moneyness, expiry))
+
+
+def bachelier(moneyness: Array, deviation: Array) -> Array:
+    """E[(moneyness + deviation·Z)⁺], for use inside `jit`."""
+    intrinsic, distance = _split(moneyness)
+    empty = deviation <= distance / 1000
+    log_value, _ = _log_time_value(jnp.log(jnp.where(empty, 1.0, deviation)), distance)
+    return intrinsic + jnp.where(empty, 0.0, jnp.exp(log_value))
+
+
+def implied_volatility(price: Array, moneyness: Array, expiry: Array) -> Array:
+    """`normal_volatility` for use inside `jit`: Newton's method on the log of the time value."""
+    intrinsic, distance = _split(moneyness)
+    empty = (price - intrinsic <= jnp.finfo(price.dtype).tiny) | (expiry <= 0)
+    value = jnp.where(empty, 1.0, price - intrinsic)
+    target = jnp.log(value)
+
+    def step(log_deviation: Array, target: Array, distance: Array) -> Array:
+        log_value, inverse_slope = _log_time_value(log_deviation, distance)
+        return log_deviation - (log_value - target) * inverse_slope
+
+    known = jax.lax.stop_gradient((target, distance))
+    tail = distance / jnp.sqrt(2 * jnp.maximum(jnp.log(distance) - target, 1))
+    guess = jnp.where(value < 0.15 * distance, tail, (value + distance / 2) * ROOT_TWO_PI)
+    root = jax.lax.stop_gradient(jnp.log(guess))
+    root = jax.lax.fori_loop(0, 6, lambda _, root: step(root, *known), root)
+    # Two more steps from the root carry its first three derivatives.
+    root = jax.lax.fori_loop(0, 2, lambda _, root: step(root, target, distance), root)
+    return jnp.where(empty, 0.0, jnp.exp(root) / jnp.sqrt(jnp.where(empty, 1.0, expiry)))
+
+
+def _split(moneyness: Array) -> tuple[Array, Array]:
+    inside = moneyness > 0
+    return jnp.where(inside, moneyness, 0.0), jnp.where(inside, moneyness, -moneyness)
+
+
+def _log_time_value(log_deviation: Array, distance: Array) -> tuple[Array, Array]:
+    """log(s·n(d)·q) and q = 1 − d·Φ(−d)/n(d), for the deviation s and d = distance/s."""
+    d = distance * jnp.exp(-log_deviation)
+    close = d < 4
+    near, far = jnp.where(close, d, 0.0), jnp.where(close, 4.0, d)
+    # Far out, Laplace's continued fraction for Mills's ratio gives q without cancellation.
+    tail = jax.lax.fori_loop(0, 36, lambda k, tail: (36 - k) / (far + tail), jnp.zeros_like(far))
+    direct = 1 - near * normal_cdf(-near) * ROOT_TWO_PI * jnp.exp(near**2 / 2)
+    q = jnp.where(close, direct, tail / (far + tail))
+    return log_deviation - d**2 / 2 + jnp.log(q / ROOT_TWO_PI), q

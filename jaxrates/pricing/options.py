@@ -1,0 +1,121 @@
+"""Bond options, caps and floors. Each is Black's formula with the model's variance."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrates.errors import InputError
+from jaxrates.model.component import compiled
+from jaxrates.model.covariance import Period, integrate, period_covariance
+from jaxrates.model.dynamics import Dynamics
+from jaxrates.model.model import Model, log_discount
+from jaxrates.numerics.arrays import (
+    Numbers,
+    as_finite,
+    as_floats,
+    as_times,
+    nan_unless,
+    require_order,
+)
+from jaxrates.numerics.special import normal_cdf
+from jaxrates.pricing.bachelier import option_sign
+
+
+def bond_option(
+    model: Model, expiry: Numbers, maturity: Numbers, strike: Numbers, call: Numbers = True
+) -> Array:
+    """Today's value of (P(expiry, maturity) − strike)⁺ paid at expiry, or of the put."""
+    expiry, maturity = as_times(expiry=expiry, maturity=maturity)
+    *_, strike = as_finite(expiry=expiry, maturity=maturity, strike=strike)
+    require_order(expiry=expiry, maturity=maturity)
+    return _bond_option(model, expiry, maturity - expiry, strike, option_sign(call))
+
+
+def caplet(
+    model: Model,
+    start: Numbers,
+    end: Numbers,
+    strike: Numbers,
+    in_arrears: bool = False,
+    *,
+    floor: Numbers = False,
+    accrual: Numbers | None = None,
+) -> Array:
+    """Today's value of accrual·(R − strike)⁺ paid at `end`, on unit notional.
+
+    Args:
+        in_arrears: R is the overnight rate compounded (continuously) over the period, and keeps
+            moving until its end. Otherwise R is the term rate fixed at `start`.
+        floor: Price the floorlet, accrual·(strike − R)⁺.
+        accrual: The day-count fraction. The default is end − start.
+    """
+    start, end = as_times(start=start, end=end)
+    require_order(start=start, end=end)
+    [accrual] = as_times(accrual=end - start if accrual is None else accrual)
+    *_, strike = as_finite(start=start, end=end, accrual=accrual, strike=strike)
+    sign = -option_sign(floor)
+    return _caplet(model, start, end - start, accrual * strike, sign, in_arrears=bool(in_arrears))
+
+
+def cap(
+    model: Model,
+    times: Numbers,
+    strike: Numbers,
+    in_arrears: bool = False,
+    *,
+    floor: bool = False,
+    accruals: Numbers | None = None,
+) -> Array:
+    """The sum of the caplets, or floorlets, between consecutive `times` along the last axis."""
+    times, strike = as_floats("times", times), as_floats("strike", strike)
+    if np.ndim(times) == 0 or times.shape[-1] < 2:
+        raise InputError("a cap needs at least two times: the first period's start and its end")
+    strike = strike[..., None] if np.ndim(strike) else strike
+    start, end = times[..., :-1], times[..., 1:]
+    return caplet(model, start, end, strike, in_arrears, floor=floor, accrual=accruals).sum(axis=-1)
+
+
+@compiled
+def _bond_option(model: Model, expiry: Array, length: Array, strike: Array, sign: Array) -> Array:
+    bond = jnp.exp(log_discount(model, expiry + length))
+    cash = strike * jnp.exp(log_discount(model, expiry))
+    value = black(bond, cash, period_variance(model.dynamics, expiry, length), sign)
+    return nan_unless((expiry >= 0) & (length >= 0), value)
+
+
+@compiled
+def _caplet(
+    model: Model, start: Array, length: Array, interest: Array, sign: Array, *, in_arrears: bool
+) -> Array:
+    variance = period_variance(model.dynamics, start, length, in_arrears=in_arrears)
+    floating = jnp.exp(log_discount(model, start))
+    fixed = (1 + interest) * jnp.exp(log_discount(model, start + length))
+    return nan_unless((start >= 0) & (length >= 0), black(floating, fixed, variance, sign))
+
+
+def period_variance(
+    dynamics: Dynamics,
+    start: Array,
+    length: Array,
+    *,
+    in_arrears: bool = False,
+    nodes: int | None = None,
+) -> Array:
+    """The variance of log P(start, start + length) or, in arrears, of ∫r over that period."""
+    period = Period(jnp.zeros_like(length), length)
+    variance = period_covariance(dynamics, start, period, period, nodes=nodes)
+    if in_arrears:
+        end = start + length
+        variance += integrate(
+            dynamics, lambda kernel, age: (kernel.primitive(age),) * 2, end, length, start, nodes
+        )
+    return variance
+
+
+def black(forward: Array, strike: Array, variance: Array, sign: Numbers) -> Array:
+    """E[(sign·(X − strike))⁺] for a lognormal X of mean `forward` and log variance `variance`."""
+    certain = (variance <= jnp.finfo(variance.dtype).tiny ** 0.5) | (strike <= 0)
+    deviation = jnp.sqrt(jnp.where(certain, 1.0, variance))
+    d = jnp.log(forward / jnp.where(certain, 1.0, strike)) / deviation + deviation / 2
+    value = forward * normal_cdf(sign * d) - strike * normal_cdf(sign * (d - deviation))
+    return jnp.maximum(sign * jnp.where(certain, forward - strike, value), 0.0)

@@ -1,0 +1,200 @@
+"""Swap rates, European swaptions and CMS rates."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrates.errors import InputError
+from jaxrates.model.component import compiled
+from jaxrates.model.model import Model, log_discount
+from jaxrates.numerics.arrays import (
+    Numbers,
+    as_finite,
+    as_times,
+    nan_unless,
+    require,
+    require_increasing,
+    require_order,
+)
+from jaxrates.numerics.quadrature import gauss_hermite
+from jaxrates.pricing.bachelier import implied_volatility, option_sign
+from jaxrates.pricing.portfolio import (
+    bond_covariance,
+    directions,
+    lognormal,
+    portfolio_option,
+    with_zero,
+)
+
+CMS_NODES = (20, 5, 3, 3)
+
+
+class Legs(NamedTuple):
+    """Swaps as cash flows at `expiry + offsets`, valued today, for use inside `jit`.
+
+    `expiry` is (...) and `offsets` (..., flows). `floating` and `annuity` are today's values of
+    the floating leg's flows and of the fixed leg's at a unit rate, (..., swaps, flows). Swaps that
+    share an expiry and dates share the evaluation of Ψ.
+    """
+
+    expiry: Array
+    offsets: Array
+    floating: Array
+    annuity: Array
+
+    def rate(self) -> Array:
+        return self.floating.sum(axis=-1) / self.annuity.sum(axis=-1)
+
+    def payer(self, strike: Array) -> Array:
+        return self.floating - strike[..., None] * self.annuity
+
+
+def swap_rate(
+    model: Model, start: Numbers, payment_times: Numbers, *, accruals: Numbers | None = None
+) -> Array:
+    """The forward par rate (P(0,start) − P(0,end)) / Σ accrualᵢ·P(0,Tᵢ)."""
+    return _swap_rate(model, *_checked("start", start, payment_times, accruals))
+
+
+def swaption(
+    model: Model,
+    expiry: Numbers,
+    payment_times: Numbers,
+    strike: Numbers,
+    payer: Numbers = True,
+    *,
+    accruals: Numbers | None = None,
+) -> Array:
+    """Today's value of a European swaption on unit notional, whose swap starts at expiry.
+
+    Args:
+        payment_times: The fixed leg's dates along the last axis; leading axes broadcast with
+            `expiry` and `strike`. Pad a shorter swap by repeating its last date.
+        accruals: The day-count fractions. The default is the gaps between dates.
+    """
+    swap = _checked("expiry", expiry, payment_times, accruals, strike=strike)
+    return _swaption(model, *swap, option_sign(payer))
+
+
+def swaption_volatility(
+    model: Model,
+    expiry: Numbers,
+    payment_times: Numbers,
+    strike: Numbers | None = None,
+    *,
+    accruals: Numbers | None = None,
+) -> Array:
+    """The normal volatility of `swaption`, a decimal a year. The default strike is at the money."""
+    at = {} if strike is None else {"strike": strike}
+    return _swaption_volatility(model, *_checked("expiry", expiry, payment_times, accruals, **at))
+
+
+def cms_rate(
+    model: Model,
+    fixing: Numbers,
+    payment_times: Numbers,
+    payment: Numbers,
+    *,
+    accruals: Numbers | None = None,
+) -> Array:
+    """The expected swap rate at `fixing` under the forward measure of the date `payment`.
+
+    The swap starts at the fixing. The CMS convexity is this rate less `swap_rate`.
+    """
+    *swap, payment = _checked("fixing", fixing, payment_times, accruals, payment=payment)
+    require_order(fixing=swap[0], payment=payment)
+    return _cms_rate(model, *swap, payment - swap[0])
+
+
+def legs_volatility(
+    model: Model, legs: Legs, strike: Array | None = None, *, quick: bool = False
+) -> Array:
+    """Normal volatilities, (..., swaps), from the option that is out of the money."""
+    forward, expiry = legs.rate(), legs.expiry[..., None]
+    level = forward if strike is None else strike
+    sign = jnp.where(level < forward, -1.0, 1.0)
+    values = sign[..., None] * legs.payer(level)
+    price = portfolio_option(model, legs.expiry, legs.offsets, values, quick=quick)
+    price /= legs.annuity.sum(axis=-1)
+    if strike is None:
+        return price * jnp.sqrt(2 * jnp.pi / jnp.where(expiry > 0, expiry, 1.0)) * (expiry > 0)
+    return implied_volatility(price, sign * (forward - strike), expiry)
+
+
+def legs_cms_rate(model: Model, legs: Legs, delay: Array) -> Array:
+    """Expected swap rates, (..., swaps), when paid `delay` (...) after the expiry."""
+    batch = jnp.broadcast_shapes(legs.offsets.shape[:-1], delay.shape)
+    offsets = jnp.broadcast_to(legs.offsets, batch + legs.offsets.shape[-1:])
+    offsets = jnp.concatenate([offsets, jnp.broadcast_to(delay, batch)[..., None]], axis=-1)
+    joint = bond_covariance(model.dynamics, legs.expiry, offsets)
+    covariance, change_of_measure = joint[..., :-1, :-1], jnp.exp(joint[..., -1:, :-1])
+
+    forward = legs.rate()
+    # The swap rate less its forward is this portfolio over the annuity.
+    excess, annuity = legs.payer(forward) * change_of_measure, legs.annuity * change_of_measure
+    first, others = directions(covariance, legs.payer(forward))
+    nodes, weights = (jnp.asarray(x, forward.dtype) for x in gauss_hermite(*CMS_NODES))
+    bonds = lognormal(nodes, jnp.concatenate([first[..., None, :], others], axis=-2))
+    moves = jnp.sum(excess[..., None, :] * bonds, -1) / jnp.sum(annuity[..., None, :] * bonds, -1)
+    return forward + jnp.sum(weights * moves, axis=-1)
+
+
+@compiled
+def _swap_rate(model: Model, start: Array, offsets: Array, accruals: Array) -> Array:
+    return _legs(model, start, offsets, accruals).rate()[..., 0]
+
+
+@compiled
+def _swaption(
+    model: Model, expiry: Array, offsets: Array, accruals: Array, strike: Array, sign: Array
+) -> Array:
+    legs = _legs(model, expiry, offsets, accruals)
+    values = sign[..., None, None] * legs.payer(strike[..., None])
+    return portfolio_option(model, expiry, legs.offsets, values)[..., 0]
+
+
+@compiled
+def _swaption_volatility(
+    model: Model, expiry: Array, offsets: Array, accruals: Array, strike: Array | None = None
+) -> Array:
+    legs = _legs(model, expiry, offsets, accruals)
+    return legs_volatility(model, legs, None if strike is None else strike[..., None])[..., 0]
+
+
+@compiled
+def _cms_rate(model: Model, fixing: Array, offsets: Array, accruals: Array, delay: Array) -> Array:
+    rate = legs_cms_rate(model, _legs(model, fixing, offsets, accruals), delay)[..., 0]
+    return nan_unless(delay >= 0, rate)
+
+
+def _legs(model: Model, expiry: Array, offsets: Array, accruals: Array) -> Legs:
+    """One swap whose floating leg is worth par at expiry."""
+    offsets, accruals = with_zero(offsets), with_zero(accruals)
+    valid = (expiry >= 0) & jnp.all(jnp.diff(offsets) >= 0, axis=-1)
+    bonds = nan_unless(valid[..., None], jnp.exp(log_discount(model, expiry[..., None] + offsets)))
+    principal = np.zeros(offsets.shape[-1], offsets.dtype)
+    principal[[0, -1]] = 1, -1
+    return Legs(
+        expiry, offsets, (principal * bonds)[..., None, :], (accruals * bonds)[..., None, :]
+    )
+
+
+def _checked(
+    name: str, start: Numbers, payment_times: Numbers, accruals: Numbers | None, **others: Numbers
+) -> list[Numbers]:
+    """The start, the times from it to the payments, the accruals, and the other arguments."""
+    [start], [times] = as_times(**{name: start}), as_times(payment_times=payment_times)
+    if np.ndim(times) == 0 or not times.shape[-1]:
+        raise InputError("payment_times must be a list of at least one time")
+    _, _, *rest = as_finite(**{name: start}, payment_times=times[..., 0], **others)
+    require_increasing("payment_times", times, strictly=False)
+    rule = f"the first payment must be after the {name}"
+    require(np.less, rule, **{name: start}, payment=times[..., 0])
+    offsets = times - (start[..., None] if np.ndim(start) else start)
+    if accruals is None:
+        diff = np.diff if isinstance(offsets, np.ndarray) else jnp.diff
+        return [start, offsets, diff(offsets, prepend=offsets[..., :1] * 0), *rest]
+    _, accruals = as_times(payment_times=offsets, accruals=accruals)
+    return [start, offsets, accruals + offsets * 0, *rest]
