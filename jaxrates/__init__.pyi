@@ -1,4 +1,5 @@
-from .calibration import targets
+from . import paper, targets
+from .calibration.diagnostics import compare, profile, rolling
 from .calibration.fit import Fit
 from .calibration.fitting import calibrate, calibrate_many
 from .calibration.history import YieldHistory
@@ -14,7 +15,6 @@ from .model.kernels import Exponential, RiemannLiouville, Tempered
 from .model.model import Model
 from .model.theta import Vasicek
 from .model.volatility import Decaying, Piecewise
-from .pricing import paper
 from .pricing.bachelier import normal_price, normal_volatility
 from .pricing.bonds import bond_volatility, conditional_bond, conditional_forward
 from .pricing.compounded import compounded_log_convexity
@@ -51,6 +51,7 @@ __all__ = [
     "cap",
     "caplet",
     "cms_rate",
+    "compare",
     "compounded_log_convexity",
     "conditional_bond",
     "conditional_forward",
@@ -62,7 +63,9 @@ __all__ = [
     "normal_price",
     "normal_volatility",
     "paper",
+    "profile",
     "read_history",
+    "rolling",
     "save",
     "swap_rate",
     "swaption",

@@ -99,6 +99,24 @@ def implied_volatility(price: Array, moneyness: Array, expiry: Array) -> Array:
     return jnp.where(empty, 0.0, jnp.exp(root) / jnp.sqrt(jnp.where(empty, 1.0, expiry)))
 
 
+def flat_volatility(time_value: Array, annuity: Array, moneyness: Array, expiry: Array) -> Array:
+    """The one volatility that gives a strip of options, along the last axis, this time value."""
+    _, distance = _split(moneyness)
+    held = annuity > 0
+    log_annuity, log_root = jnp.log(jnp.where(held, annuity, 1.0)), jnp.log(expiry) / 2
+
+    def step(_: int, log_volatility: Array) -> Array:
+        log_value, q = _log_time_value(log_volatility[..., None] + log_root, distance)
+        terms = jnp.where(held, log_value + log_annuity, -jnp.inf)
+        slope = jnp.sum(jax.nn.softmax(terms) / q, axis=-1)
+        return log_volatility - (jax.nn.logsumexp(terms, axis=-1) - jnp.log(time_value)) / slope
+
+    # A strip is worth less than its most valuable option would be on the whole annuity.
+    each = implied_volatility((time_value / annuity.sum(axis=-1))[..., None], -distance, expiry)
+    guess = jax.lax.stop_gradient(jnp.log(jnp.min(jnp.where(held, each, jnp.inf), axis=-1)))
+    return jnp.exp(jax.lax.fori_loop(0, 6, step, guess))
+
+
 def _split(moneyness: Array) -> tuple[Array, Array]:
     inside = moneyness > 0
     return jnp.where(inside, moneyness, 0.0), jnp.where(inside, moneyness, -moneyness)

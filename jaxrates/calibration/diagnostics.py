@@ -1,0 +1,166 @@
+"""Refits that test a calibration: a parameter's profile, left-out quotes, rival models, time."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrates.calibration.fit import Fit
+from jaxrates.calibration.fitting import Targets, calibrate, calibrate_many, side_by_side
+from jaxrates.calibration.history import YieldHistory
+from jaxrates.calibration.history_target import history as history_target
+from jaxrates.calibration.solver import MAX_STEPS, Point, solve
+from jaxrates.calibration.specifications import FOR_HISTORIES, FOR_OPTIONS
+from jaxrates.calibration.target import Target
+from jaxrates.errors import InputError
+from jaxrates.model.curves import Curve
+from jaxrates.model.model import Model
+
+FOLDS = 4
+
+
+def profile(fit: Fit, name: str = "H", values: Sequence[float] | None = None) -> Any:
+    """A pandas Series of the fit's `rmse` with one parameter held at each value, the rest refitted.
+
+    A flat profile means that the data does not identify the parameter. The default values are
+    21 points across its bounds.
+    """
+    import pandas as pd
+
+    if name not in fit.parameters:
+        raise InputError(f"{name!r} was not fitted: the fit has {', '.join(fit.parameters)}")
+    k, problem, space = list(fit.parameters).index(name), fit._problem, fit._space
+    if values is None:
+        if not np.isfinite(space.upper[k] - space.lower[k]):
+            raise InputError(f"{name} has no bounds, so give the values of its profile")
+        held = np.linspace(float(problem.lower[k]), float(problem.upper[k]), 21)
+    else:
+        held = np.sort(np.arcsinh(np.asarray(values, float) / space.scales[k]))
+    best = fit._solution.point.u
+
+    def walk(path: np.ndarray) -> list[float]:
+        errors, u = [], best
+        for value in path:
+            u, lower, upper = (np.array(x) for x in (u, problem.lower, problem.upper))
+            u[k] = lower[k] = upper[k] = value
+            point = _refit(fit, u, lower=lower, upper=upper)
+            if not np.isfinite(point.loss):
+                at = space.scales[k] * np.sinh(value)
+                raise InputError(f"the model gives no finite value at {name} = {at:g}")
+            errors.append(_rms(fit.targets[0], point.predicted - problem.observed))
+            u = point.u
+        return errors
+
+    down, up = side_by_side(walk, [held[held < best[k]][::-1], held[held >= best[k]]])
+    index = pd.Index((space.scales[k] * np.sinh(held)).round(12), name=name)
+    return pd.Series(down[::-1] + up, index, name="rmse")
+
+
+def left_out_error(fit: Fit) -> float:
+    """The first target's error on quotes that were left out of the fit.
+
+    Each of four refits leaves out every fourth expiry or maturity, whole.
+    """
+    target, problem = fit.targets[0], fit._problem
+    label = next(iter(target.labels.values()), np.arange(target.observed.size)).ravel()
+    quoted = np.isfinite(target.observed).ravel()
+    groups = np.searchsorted(np.unique(label[quoted]), label)
+    if groups[quoted].max() == 0:
+        return np.nan
+    fold = np.full(len(problem.weights), -1)
+    fold[: len(groups)] = groups % FOLDS
+
+    def errors(k: int) -> np.ndarray:
+        point = _refit(fit, fit._solution.point.u, weights=problem.weights * (fold != k))
+        return np.where(fold == k, point.predicted - problem.observed, 0.0)
+
+    return _rms(target, np.sum(side_by_side(errors, range(FOLDS)), axis=0))
+
+
+def compare(models: Curve | Mapping[str, Model], targets: Targets) -> Any:
+    """Fit rival models to the same targets.
+
+    Args:
+        models: Models by name, or today's curve for the standard ones. For option quotes these
+            include Hull-White and G2++ with the same decaying volatility as the others.
+
+    Returns:
+        A DataFrame by model, with the number of `parameters`, the first target's `rmse`, its
+        `left_out_rmse` when every fourth expiry or maturity is left out in turn, whether the fit
+        `converged`, and the `values` of the parameters.
+    """
+    import pandas as pd
+
+    if not isinstance(models, Mapping):
+        listed = [targets] if isinstance(targets, Target) else targets
+        standard = FOR_HISTORIES if all(t.sampling is not None for t in listed) else FOR_OPTIONS
+        models = {specification.name: specification.model(models) for specification in standard}
+    rows = [comparison_row(calibrate(model, targets)) for model in models.values()]
+    return pd.DataFrame(rows, pd.Index(list(models), name="model"))
+
+
+def comparison_row(fit: Fit) -> dict[str, Any]:
+    return {
+        "parameters": len(fit.parameters),
+        "rmse": fit.rmse,
+        "left_out_rmse": left_out_error(fit),
+        "converged": fit.converged,
+        "values": {name: estimate.value for name, estimate in fit.parameters.items()},
+    }
+
+
+def rolling(
+    model: Model, history: YieldHistory, *, window: float = 2.0, step: float = 0.25, **options: Any
+) -> Any:
+    """Fit each window of a history, in one batched call.
+
+    Args:
+        window, step: In years. The last window ends on the last date.
+        **options: Passed to `calibrate_many`.
+
+    Returns:
+        A DataFrame by each window's last date, with each parameter, its `_stderr`, the `rmse`,
+        `converged` and the `warnings`. A window with too few dates has NaN, and says so.
+    """
+    import pandas as pd
+
+    if not (window > 0 and step >= 1 / 365):
+        raise InputError(f"window and step must be positive years, got {window} and {step}")
+    length, stride = (np.timedelta64(round(365.25 * years), "D") for years in (window, step))
+    if not len(history.dates) or history.dates[-1] - history.dates[0] < length:
+        raise InputError(f"the history is too short for a window of {window:g} years")
+    ends = np.arange(history.dates[-1], history.dates[0] + length - 1, -stride)[::-1]
+    targets, rows = {}, {}
+    for end in ends:
+        try:
+            part = dataclasses.replace(history.between(end - length, end), warnings=())
+            targets[end] = history_target(part)
+        except InputError as error:
+            rows[end] = {"converged": False, "warnings": str(error)}
+    if not targets:
+        raise InputError(f"in every window, {rows[ends[-1]]['warnings']}")
+    for end, fit in zip(
+        targets, calibrate_many(model, list(targets.values()), **options), strict=True
+    ):
+        rows[end] = {
+            name + suffix: number
+            for name, estimate in fit.parameters.items()
+            for suffix, number in [("", estimate.value), ("_stderr", estimate.stderr)]
+        } | {"rmse": fit.rmse, "converged": fit.converged, "warnings": " ".join(fit.warnings)}
+    columns = list(rows[next(iter(targets))])
+    return pd.DataFrame([rows[end] for end in ends], pd.DatetimeIndex(ends, name="end"), columns)
+
+
+def _refit(fit: Fit, start: np.ndarray, **changes: np.ndarray) -> Point:
+    """Bounds and weights are data to the solver, so this compiles nothing."""
+    problem = dataclasses.replace(fit._problem, **changes)
+    return jax.device_get(
+        solve(problem, start, max_steps=np.int32(MAX_STEPS), optimizer=None).point
+    )
+
+
+def _rms(target: Target, errors: np.ndarray) -> float:
+    quoted = errors[: target.observed.size][np.isfinite(target.observed).ravel()]
+    return float(np.sqrt(np.mean(quoted**2))) * (1 if target.relative else 1e4)

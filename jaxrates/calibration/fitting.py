@@ -1,0 +1,157 @@
+"""Calibration: set a problem up, search from several starts, and judge the best result."""
+
+import functools
+import os
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+
+from jaxrates.calibration.fit import Fit, make_fit
+from jaxrates.calibration.parameters import Space, free_space
+from jaxrates.calibration.solver import MAX_STEPS, Problem, Solution, solve, solve_batch
+from jaxrates.calibration.target import Target, loss_scale
+from jaxrates.errors import InputError
+from jaxrates.model.model import Model
+from jaxrates.numerics.arrays import is_concrete
+
+Targets = Target | Sequence[Target]
+
+
+def calibrate(
+    model: Model,
+    targets: Targets,
+    *,
+    fixed: str | Sequence[str] = (),
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    starts: int | Sequence[Mapping[str, Any]] | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Fit a model's parameters by weighted least squares.
+
+    Args:
+        model: The kernels, drivers and curve to use. Its parameters are the first start.
+        targets: One `Target` or several.
+        fixed: Names of parameters that keep the model's values.
+        bounds: (lower, upper) by name. The defaults are the supported domain.
+        starts: How many starts to spread over the usual range, or the starts themselves as
+            mappings. The default is 2 to 16, by the number of parameters.
+        optimizer: Any optax optimiser, in place of L-BFGS. It works on asinh(x/scale), in which
+            a step of 0.01 is a change of about 1%.
+        max_steps: For each start: by default 300 for L-BFGS, else 5,000.
+    """
+    listed, space, problem = set_up(model, targets, fixed, bounds)
+    search = functools.partial(solve, problem, max_steps=_limit(max_steps, optimizer))
+    solutions = side_by_side(
+        lambda start: jax.device_get(search(start, optimizer=optimizer)),
+        _in_precision(space.starts(starts), model),
+    )
+    return make_fit(listed, space, problem, best_of(solutions))
+
+
+def calibrate_many(
+    models: Model | Sequence[Model],
+    targets: Sequence[Targets],
+    *,
+    fixed: str | Sequence[str] = (),
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    starts: int | Sequence[Mapping[str, Any]] | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int | None = None,
+) -> list[Fit]:
+    """`calibrate` for many dates or windows, batched over them and their starts.
+
+    Give one model, or one for each date with that date's curve. Dates whose arrays have the same
+    shapes go in one compiled call.
+    """
+    models = [models] * len(targets) if isinstance(models, Model) else models
+    if len(models) != len(targets):
+        raise InputError(f"there are {len(models)} models for {len(targets)} targets")
+    setups = [set_up(*pair, fixed, bounds) for pair in zip(models, targets, strict=True)]
+    batches = defaultdict(list)
+    for index, (_, space, problem) in enumerate(setups):
+        leaves, structure = jax.tree.flatten(problem)
+        for start in _in_precision(space.starts(starts), problem.model):
+            batches[structure, *map(np.shape, leaves)].append((index, problem, start))
+
+    solutions = defaultdict(list)
+    for batch in batches.values():
+        stacked = jax.tree.map(lambda *x: np.stack(x), *(row[1:] for row in batch))
+        found = jax.device_get(solve_batch(*stacked, _limit(max_steps, optimizer), optimizer))
+        for row, (index, *_) in enumerate(batch):
+            solutions[index].append(jax.tree.map(lambda x, row=row: x[row], found))
+    return [make_fit(*setup, best_of(solutions[index])) for index, setup in enumerate(setups)]
+
+
+def set_up(
+    model: Model,
+    targets: Targets,
+    fixed: str | Sequence[str] = (),
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+) -> tuple[tuple[Target, ...], Space, Problem]:
+    listed = tuple(targets) if isinstance(targets, list | tuple) else (targets,)
+    if not listed or not all(isinstance(target, Target) for target in listed):
+        raise InputError(f"expected targets from jaxrates.targets, got {targets!r:.80}")
+    if not is_concrete(model):
+        raise InputError("calibrate cannot be traced: use calibrate_many and Fit.sensitivities")
+    space = free_space(model, fixed, bounds or {}, any(target.fits_theta for target in listed))
+    weights = np.concatenate([loss_scale(target) for target in listed])
+    if not weights.any():
+        raise InputError("every weight is zero, so there is nothing to fit")
+    observed = [np.log(t.observed) if t.relative else t.observed for t in listed]
+    problem = Problem(
+        model,
+        tuple(target.search or target.predict for target in listed),
+        np.nan_to_num(np.concatenate([values.ravel() for values in observed])),
+        weights / np.sqrt(np.count_nonzero(weights)),
+        space.scales,
+        space.to_solver(space.lower),
+        space.to_solver(space.upper),
+        space.is_volatility(),
+        space.names,
+        tuple(target.relative for target in listed),
+    )
+    return listed, space, _in_precision(problem, model)
+
+
+def side_by_side(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """`map`, on a thread for each core, since one small search keeps only one core busy."""
+    x64 = jax.config.jax_enable_x64
+
+    def call(item: Any) -> Any:
+        with jax.enable_x64(x64):  # a context's setting does not reach other threads
+            return function(item)
+
+    with ThreadPoolExecutor(min(len(items), os.cpu_count() or 1)) as pool:
+        return list(pool.map(call, items))
+
+
+def best_of(solutions: Sequence[Solution]) -> Solution:
+    """The lowest loss, preferring a search that converged among those that tie."""
+    lowest = min(solution.point.loss for solution in solutions)
+    if not np.isfinite(lowest):
+        raise InputError("the model gives no finite value for these targets at any start")
+    tied = [solution for solution in solutions if solution.point.loss <= lowest * (1 + 1e-6)]
+    return min(tied, key=lambda solution: (not solution.converged, solution.point.loss))
+
+
+def _limit(max_steps: int | None, optimizer: Any) -> np.ndarray:
+    if max_steps is not None and max_steps < 1:
+        raise InputError(f"max_steps must be at least 1, got {max_steps}")
+    return np.asarray(max_steps or (MAX_STEPS if optimizer is None else 5000), np.int32)
+
+
+def _in_precision(tree: Any, model: Model) -> Any:
+    """Host arrays in the model's precision, so that every fit of one shape shares a compilation."""
+    dtype = jax.numpy.result_type(*jax.tree.leaves(model))
+
+    def convert(leaf: Any) -> np.ndarray:
+        array = np.asarray(leaf)
+        return array.astype(dtype) if array.dtype.kind == "f" else array
+
+    return jax.tree.map(convert, tree)

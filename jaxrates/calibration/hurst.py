@@ -1,0 +1,41 @@
+"""The paper's Hurst regression, one maturity at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrates.calibration.changes import squared_changes
+from jaxrates.calibration.history import YieldHistory
+from jaxrates.errors import InputError
+
+
+def hurst(history: YieldHistory, *, max_lag: int = 20) -> Any:
+    """H in log E|y(t+Δ) − y(t)|² = 2H·log Δ + c, over lags of 1 to `max_lag` rows.
+
+    It uses the yields as quoted. It is a diagnostic, not the kernel's H: a yield of maturity m
+    moves like Brownian motion at lags far below m, whatever the kernel.
+
+    Returns:
+        A pandas Series by maturity in years. A maturity with fewer than `max_lag` changes at some
+        lag, or that never moves, is left out and named in `attrs["left_out"]`.
+    """
+    import pandas as pd
+
+    if max_lag < 2:
+        raise InputError(f"the largest lag must be at least 2, got {max_lag}")
+    if len(history.dates) < 2 * max_lag:
+        raise InputError(
+            f"the history is too short: lags up to {max_lag} need {2 * max_lag} dates, "
+            f"and it has {len(history.dates)}"
+        )
+    lags = np.arange(1, max_lag + 1)
+    squares = [squared_changes(history.dates, history.yields, lag) for lag in lags]
+    counts = np.array([np.isfinite(square).sum(axis=0) for square in squares])
+    sums = np.array([np.nansum(square, axis=0) for square in squares])
+    usable = ((counts >= max_lag) & (sums > 0)).all(axis=0)
+    if not usable.any():
+        raise InputError("the history is too short: no maturity has enough yields that move")
+    slopes = np.polyfit(np.log(lags), np.log(sums[:, usable] / counts[:, usable]), 1)[0]
+    result = pd.Series(slopes / 2, pd.Index(history.maturities[usable], name="maturity"), name="H")
+    result.attrs["left_out"] = history.maturities[~usable].tolist()
+    return result

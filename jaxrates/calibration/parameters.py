@@ -1,0 +1,157 @@
+"""The parameters that a fit moves: their bounds, their starts and the solver's coordinates.
+
+The solver works in u = asinh(x/scale), which is linear near zero and logarithmic beyond the scale.
+"""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrates.errors import InputError
+from jaxrates.model.model import Model, dynamics_parameters
+
+
+class Kind(NamedTuple):
+    scale: float
+    bounds: tuple[float, float]
+    starts: tuple[float, float] | None = None  # the range that further starts are spread over
+    vague: float = np.inf  # a larger standard error leaves the parameter not identified
+
+
+_RATE = Kind(0.05, (-1.0, 1.0))
+KINDS = {
+    "H": Kind(0.5, (0.01, 2.0), (0.1, 1.5), vague=0.12),
+    "alpha": Kind(0.05, (-0.1, 10.0), (0.0, 2.0)),
+    "beta": Kind(0.05, (0.0, 10.0), (0.02, 4.0)),
+    "sigma": Kind(1e-4, (0.0, 1.0)),
+    "sigmas": Kind(1e-3, (0.0, 1.0)),
+    "decay": Kind(0.05, (-0.5, 5.0), (-0.01, 0.08)),
+    "rho": Kind(1.0, (-1.0, 1.0), (-0.9, 0.6)),
+    "speed": Kind(0.05, (-0.1, 10.0), (0.02, 2.0)),
+    **dict.fromkeys(["theta", "r0", "mean", "rate", "zero_rates"], _RATE),
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Space:
+    """The free parameters as one vector. A vector parameter has entries such as `sigmas[0]`."""
+
+    names: tuple[str, ...]
+    entries: tuple[str, ...]
+    kinds: tuple[Kind, ...]
+    initial: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @property
+    def scales(self) -> np.ndarray:
+        return np.array([kind.scale for kind in self.kinds])
+
+    def to_solver(self, x: np.ndarray) -> np.ndarray:
+        return np.arcsinh(x / self.scales)
+
+    def from_solver(self, u: np.ndarray) -> np.ndarray:
+        """Parameters, exactly on a bound where the solver is on one."""
+        lower, upper = (self.to_solver(x).astype(u.dtype) for x in (self.lower, self.upper))
+        x = np.clip(self.scales * np.sinh(u), self.lower, self.upper)
+        return np.where(u <= lower, self.lower, np.where(u >= upper, self.upper, x))
+
+    def stretch(self, x: np.ndarray) -> np.ndarray:
+        """dx/du."""
+        return np.hypot(x, self.scales)
+
+    def is_volatility(self) -> np.ndarray:
+        return np.array([kind in (KINDS["sigma"], KINDS["sigmas"]) for kind in self.kinds])
+
+    def starts(self, starts: int | Sequence[Mapping[str, Any]] | None) -> np.ndarray:
+        """Starting points in the solver's coordinates. The first is the model as given."""
+        first = np.clip(self.initial, self.lower, self.upper)
+        # The loss is level in σ at zero, so a search could not leave it.
+        first = np.where(self.is_volatility() & (first == 0), np.minimum(0.01, self.upper), first)
+        if isinstance(starts, Sequence):
+            if not starts:
+                raise InputError("starts must not be empty")
+            points = np.array([self._with(first, start) for start in starts])
+            return self.to_solver(np.clip(points, self.lower, self.upper))
+
+        spread = [k for k, kind in enumerate(self.kinds) if kind.starts]
+        count = (1, 2, 4, 6, 12, 16)[min(len(spread), 5)] if starts is None else starts
+        if count < 1:
+            raise InputError(f"starts must be at least 1, got {count}")
+        points = np.tile(self.to_solver(first), (count, 1))
+        pairs = sum(kind is KINDS["rho"] for kind in self.kinds)
+        for k, shares in zip(spread, _latin_square(count - 1, len(spread)), strict=True):
+            ends = np.array(self.kinds[k].starts) / (pairs if self.kinds[k] is KINDS["rho"] else 1)
+            ends = np.clip(ends, self.lower[k], self.upper[k])
+            low, high = np.arcsinh(ends / self.scales[k])
+            points[1:, k] = low + (high - low) * shares
+        return points
+
+    def _with(self, point: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
+        point = point.copy()
+        for name, value in values.items():
+            _require_known([name], self.names, "start")
+            point[[entry.split("[")[0] == name for entry in self.entries]] = value
+        return point
+
+
+def free_space(
+    model: Model,
+    fixed: str | Sequence[str],
+    bounds: Mapping[str, tuple[float, float]],
+    fits_theta: bool,
+) -> Space:
+    values = model.parameters
+    fixed = [fixed] if isinstance(fixed, str) else fixed
+    if isinstance(fixed, Mapping):
+        raise InputError("fixed takes names: set their values with model.replace first")
+    _require_known(fixed, list(values), "fix")
+    _require_known(list(bounds), list(values), "bound")
+    movable = list(values) if fits_theta else dynamics_parameters(model)
+    names = tuple(name for name in movable if name not in fixed)
+    if not names:
+        raise InputError("every parameter is fixed, so there is nothing to fit")
+
+    rows = []
+    for name in names:
+        value = np.asarray(values[name], float)
+        kind = _kind(name, value)
+        low, high = bounds.get(name, kind.bounds)
+        if not low <= high:
+            raise InputError(f"the bounds of {name} must be (lower, upper), got ({low}, {high})")
+        for edge in (low, high):
+            if name in bounds and np.isfinite(edge) and kind is not KINDS["rho"]:
+                model.replace(**{name: np.full(value.shape, edge)})  # names a bound out of domain
+        for index, x in enumerate(value.ravel()):
+            rows.append((f"{name}[{index}]" if value.ndim else name, kind, x, low, high))
+    entries, kinds, *numbers = zip(*rows, strict=True)
+    return Space(names, entries, kinds, *(np.array(column, float) for column in numbers))
+
+
+def split(vector: Any, model: Model, names: Sequence[str]) -> dict[str, Any]:
+    """A vector of free parameters, by name."""
+    values, parts, at = model.parameters, {}, 0
+    for name in names:
+        size = np.size(values[name])
+        parts[name] = vector[at : at + size].reshape(np.shape(values[name]))
+        at += size
+    return parts
+
+
+def _kind(name: str, value: np.ndarray) -> Kind:
+    own = Kind(max(float(np.abs(value).max()), 0.01), (-np.inf, np.inf))
+    return KINDS.get(re.sub(r"^driver_|_\d+$", "", name), own)
+
+
+def _latin_square(count: int, dimensions: int) -> list[np.ndarray]:
+    generator = np.random.default_rng(0)
+    return [(generator.permutation(count) + 0.5) / max(count, 1) for _ in range(dimensions)]
+
+
+def _require_known(names: Sequence[str], known: Sequence[str], verb: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"cannot {verb} {name!r}: the parameters are {', '.join(known)}")

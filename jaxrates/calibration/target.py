@@ -1,0 +1,89 @@
+"""What a model is fitted to."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from jaxrates.errors import InputError
+from jaxrates.model.component import as_pytree
+from jaxrates.model.model import Model
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Target:
+    """Observed values, and the function that gives the model's. `jaxrates.targets` makes them.
+
+    Attributes:
+        predict: `predict(model)`, written in JAX, with the shape of `observed`. Hold its arrays
+            in a `jax.tree_util.Partial` or an Equinox module, and new data compiles nothing.
+        observed: Decimals, with NaN for a gap. Residuals are the model's less these, in bp.
+        name: What the values are.
+        labels: Columns that identify each value, such as its expiry. Values that share a label
+            may share their error, and the standard errors allow for that.
+        weight: One weight, or one for each value, on the squared residuals.
+        relative: Residuals are log(model/observed) instead. In the loss, 1% counts as 1 bp.
+        resolution: The smallest error that a value is believed to have, as a residual in decimals.
+        sampling: Rows whose outer products sum to the covariance of the values' sampling error.
+        search: A cheaper stand-in for `predict`, for the search only.
+        fits_theta: Whether the values say anything about the curve or θ, which is then fitted too.
+        notes, warnings: Sentences for the fit's report.
+    """
+
+    predict: Callable[[Model], Array]
+    observed: np.ndarray
+    _: dataclasses.KW_ONLY
+    name: str = "quotes"
+    labels: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    weight: Any = 1.0
+    relative: bool = False
+    resolution: float = 0.0
+    sampling: np.ndarray | None = None
+    search: Callable[[Model], Array] | None = None
+    fits_theta: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        observed = np.atleast_1d(np.asarray(self.observed, float))
+        if np.isinf(observed).any() or np.isnan(observed).all():
+            raise InputError(f"the {self.name} must be finite, with at least one that is not a gap")
+        if self.relative and (observed <= 0).any():
+            raise InputError(f"the {self.name} must be positive to have relative errors")
+        try:
+            weight = np.broadcast_to(np.asarray(self.weight, float), observed.shape)
+        except ValueError:
+            raise InputError(
+                f"the weight of the {self.name} must be a number or have shape {observed.shape}"
+            ) from None
+        if not (np.isfinite(weight) & (weight >= 0)).all():
+            raise InputError(f"the weight of the {self.name} must be finite and not negative")
+        fields = {
+            "observed": observed,
+            "weight": weight,
+            "predict": as_pytree(self.predict),
+            "search": self.search and as_pytree(self.search),
+            "labels": {k: np.broadcast_to(v, observed.shape) for k, v in self.labels.items()},
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        return f"Target({np.isfinite(self.observed).sum()} {self.name})"
+
+
+def residuals(target: Target, predicted: Any) -> np.ndarray:
+    """The model's errors as they are reported: in bp, or as a fraction. Gaps give NaN."""
+    predicted = np.asarray(predicted, float).reshape(target.observed.shape)
+    if target.relative:
+        with np.errstate(divide="ignore"):
+            return np.log(predicted / target.observed)
+    return 1e4 * (predicted - target.observed)
+
+
+def loss_scale(target: Target) -> np.ndarray:
+    """What multiplies each decimal residual in the loss, flattened. It is zero at a gap."""
+    weight = np.where(np.isnan(target.observed), 0.0, target.weight)
+    return (1e2 if target.relative else 1e4) * np.sqrt(weight).ravel()
