@@ -1,0 +1,257 @@
+"""Monte Carlo prices and pathwise Greeks, in chunks that leave no paths behind."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jaxrates.errors import InputError
+from jaxrates.model.component import as_pytree
+from jaxrates.model.model import Model, dynamics_parameters
+from jaxrates.numerics.arrays import Numbers, promote, require
+from jaxrates.numerics.special import safe_sqrt
+from jaxrates.simulation.devices import Devices, as_devices, on_each, placed
+from jaxrates.simulation.normals import as_key
+from jaxrates.simulation.paths import chunk_that_fits
+from jaxrates.simulation.plan import Paths, Plan
+from jaxrates.simulation.request import (
+    OUTPUTS,
+    Request,
+    as_choice,
+    as_count,
+    as_grid,
+    as_measure,
+    as_request,
+)
+from jaxrates.simulation.sampling import GROUPS, Sampler
+
+MAX_PATHS = 2**31
+# The chunks that a device computes between two steps of the progress bar.
+CHUNKS_A_ROUND = 256
+
+
+class Estimate(eqx.Module):
+    """A Monte Carlo result. Arrays have the shape of one path's payoff.
+
+    Attributes:
+        price: The value today.
+        stderr: Its standard error.
+        greeks: Derivatives of the price by parameter. A vector parameter adds a last axis.
+        greek_stderrs: Their standard errors.
+        n_paths: The paths used.
+    """
+
+    price: Array
+    stderr: Array
+    greeks: dict[str, Array]
+    greek_stderrs: dict[str, Array]
+    n_paths: int = eqx.field(static=True)
+
+
+class _Moments(NamedTuple):
+    """A count, a mean and a sum of squares about it, which merge without cancellation."""
+
+    size: Array
+    mean: Array
+    squares: Array
+
+
+class _Job(NamedTuple):
+    request: Request
+    names: tuple[str, ...]
+    sampling: str
+    digits: int
+    chunk: int
+    chunks: int
+    devices: Devices
+
+
+def monte_carlo(
+    payoff: Callable[[Paths], Array],
+    model: Model,
+    key: Any,
+    times: Numbers,
+    n_paths: int,
+    maturities: Numbers = (),
+    *,
+    sampling: str = "plain",
+    greeks: bool | str | Sequence[str] = False,
+    rolling: bool = False,
+    measure: Numbers | None = None,
+    scheme: str = "auto",
+    chunk_size: int | None = None,
+    devices: Sequence[Any] | None = None,
+    progress: bool = True,
+) -> Estimate:
+    """The price of any payoff written in JAX, with its standard error and pathwise Greeks.
+
+    A key gives the same answer, to rounding, for any `chunk_size` and `devices`. Arguments that
+    are not listed here are those of `simulate`.
+
+    Args:
+        payoff: A function from a chunk of `Paths`, with all four outputs, to an array with a row
+            for each path. Under the risk-neutral measure it gives cash flows times
+            `paths.discount`. Under the τ-forward one it gives the amount paid at τ.
+        n_paths: It is rounded up to a multiple of 2 for antithetic sampling and of 16 for Sobol.
+        sampling: `"plain"`, `"antithetic"`, or `"sobol"`, whose standard error comes from 16
+            independent scramblings.
+        greeks: True for those of the kernels, drivers and correlations, or names from
+            `model.parameters`. They are right for a payoff that is continuous in the path.
+        chunk_size: The paths that a device holds at once.
+        progress: Whether a long run shows a progress bar, in a terminal or a notebook.
+
+    Example:
+        `monte_carlo(lambda p: p.discount[:, 0] * jnp.maximum(p.bonds[:, 0, 0] - 0.9, 0), model,
+        jax.random.key(0), [1], 10**6, [5], greeks=True)`
+    """
+    grid = as_grid(times, maturities, rolling)
+    request = as_request(model, grid, OUTPUTS, scheme, rolling)
+    inputs, chosen = (model, grid, as_measure(measure)), as_devices(devices)
+    names, key = _parameter_names(model, greeks), placed(chosen, as_key(key))
+    group = GROUPS[as_choice("sampling", sampling, list(GROUPS))]
+    groups = -(-as_count("n_paths", n_paths, 4 if sampling == "antithetic" else 2) // group)
+    if groups * group > MAX_PATHS:
+        raise InputError(f"n_paths must be at most {MAX_PATHS:,} for one key, got {n_paths:,}")
+
+    copies = 1 + sum(np.size(model.parameters[name]) for name in names)
+    chunk = None if chunk_size is None else min(as_count("chunk_size", chunk_size), groups * group)
+    chunk = chunk_that_fits(request, inputs, chosen, chunk=chunk, copies=copies)
+    share = -(-groups // len(chosen))
+    chunks = -(-share // max(chunk // group, 1))
+    rounds = -(-chunks // CHUNKS_A_ROUND)
+    chunks = -(-chunks // rounds)
+    chunk = group * -(-share // (rounds * chunks))
+    digits = groups.bit_length() if sampling == "sobol" else 0
+    job = _Job(request, names, sampling, digits, chunk, chunks, chosen)
+
+    total, payoff = None, as_pytree(payoff)
+    for done in _shown(range(rounds), progress):
+        bounds = np.array([done * chunks * chunk * len(chosen), groups * group], np.uint32)
+        moments = _round(payoff, inputs, key, bounds, job)
+        total = moments if total is None else _merge(total, moments)
+        if rounds > 1:
+            jax.block_until_ready(total)
+    estimate = _estimate(total, {name: model.parameters[name] for name in names}, groups * group)
+    require(np.isfinite, "the payoff must be finite on every path", price=estimate.price)
+    for name, greek in estimate.greeks.items():
+        require(np.isfinite, "the payoff's derivative must be finite", **{name: greek})
+    return estimate
+
+
+def _parameter_names(model: Model, greeks: bool | str | Sequence[str]) -> tuple[str, ...]:
+    if isinstance(greeks, bool):
+        return tuple(dynamics_parameters(model)) if greeks else ()
+    names = [greeks] if isinstance(greeks, str) else list(greeks)
+    return tuple(as_choice("a Greek", name, list(model.parameters)) for name in names)
+
+
+def _shown(rounds: range, progress: bool) -> Iterable[int]:
+    if not progress or len(rounds) < 2 or jax.process_index():
+        return rounds
+    from rich.console import Console  # slow to import
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        return rounds
+    return track(rounds, "Simulating", console=console, transient=True)
+
+
+@functools.partial(jax.jit, static_argnums=4)
+def _round(
+    payoff: Callable[[Paths], Array], inputs: tuple[Any, ...], key: Array, bounds: Array, job: _Job
+) -> _Moments:
+    """The moments of `job.chunks` chunks on each device, from path bounds[0] and below bounds[1].
+
+    They have the shape (scramblings, *payoff, price and Greeks).
+    """
+    model, grid, measure = promote(inputs)
+    point, unravel = ravel_pytree({name: model.parameters[name] for name in job.names})
+    group, dtype = GROUPS[job.sampling], grid.times.dtype
+
+    def prepare(point: Array) -> tuple[Plan, Array]:
+        moved = model.replace(**unravel(point))
+        numeraire = jnp.ones((), dtype) if measure is None else moved.discount(measure)
+        return Plan(moved, grid, measure, job.request), numeraire
+
+    def work(device: Array, shared: Any, slopes: Any, sampler: Sampler, bounds: Array) -> _Moments:
+        def one(index: Array) -> _Moments:
+            first = bounds[0] + (device * job.chunks + index) * job.chunk
+            paths = first + jnp.arange(job.chunk, dtype=jnp.uint32)
+
+            def value(shared: tuple[Plan, Array]) -> Array:
+                plan, numeraire = shared
+                outputs = plan(sampler.of(paths, dtype))
+                return numeraire * _checked(payoff(Paths(plan.grid.times, **outputs)), job.chunk)
+
+            values, tangents = _with_slopes(value, shared, slopes)
+            samples = values[..., None]
+            if tangents is not None:
+                samples = jnp.concatenate([samples, jnp.moveaxis(tangents, 0, -1)], axis=-1)
+            samples = samples.reshape(-1, group, *samples.shape[1:])
+            if job.sampling == "antithetic":
+                samples = samples.mean(axis=1, keepdims=True)
+            wanted = (paths[::group] < bounds[1]).astype(samples.dtype)
+            return _pooled(_Moments(wanted, samples, jnp.zeros_like(samples)))
+
+        indices = jnp.arange(job.chunks, dtype=jnp.uint32)
+        moments = _pooled(jax.lax.map(jax.checkpoint(one, prevent_cse=False), indices))
+        return jax.tree.map(lambda x: x[None], moments)
+
+    directions = jnp.eye(len(point), dtype=point.dtype) if job.names else None
+    shared, slopes = _with_slopes(prepare, point, directions)
+    sampler = Sampler(key, job.sampling, job.digits)
+    return _pooled(on_each(job.devices, work, shared, slopes, sampler, bounds, everywhere=True))
+
+
+def _with_slopes(function: Callable[[Any], Any], point: Any, directions: Any) -> tuple[Any, Any]:
+    """A value, and its derivatives along the first axis of `directions` if there are any."""
+    if directions is None:
+        return function(point), None
+    return jax.vmap(lambda way: jax.jvp(function, (point,), (way,)), out_axes=(None, 0))(directions)
+
+
+def _checked(values: Any, paths: int) -> Array:
+    if not isinstance(values, jax.Array) or values.shape[:1] != (paths,):
+        found = f"shape {values.shape}" if hasattr(values, "shape") else type(values).__name__
+        raise InputError(
+            f"the payoff must give a JAX array with a row for each of {paths} paths, got {found}"
+        )
+    return values
+
+
+def _pooled(parts: _Moments) -> _Moments:
+    """The moments of the union of the samples along the first axis."""
+    sizes = parts.size.reshape(-1, *[1] * (parts.mean.ndim - 1))
+    means, size = jnp.where(sizes > 0, parts.mean, 0.0), parts.size.sum()
+    mean = jnp.sum(sizes * means, axis=0) / jnp.maximum(size, 1)
+    return _Moments(size, mean, jnp.sum(parts.squares + sizes * (means - mean) ** 2, axis=0))
+
+
+@jax.jit
+def _merge(first: _Moments, second: _Moments) -> _Moments:
+    return _pooled(jax.tree.map(lambda *pair: jnp.stack(pair), first, second))
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _estimate(total: _Moments, parameters: dict[str, Array], n_paths: int) -> Estimate:
+    size, mean, squares = total.size, total.mean[0], total.squares[0]
+    if len(total.mean) > 1:
+        ones = jnp.ones(len(total.mean), mean.dtype)
+        size, mean, squares = _pooled(_Moments(ones, total.mean, jnp.zeros_like(total.mean)))
+    stderr = safe_sqrt(squares / (size - 1) / size)
+
+    def named(columns: Array) -> dict[str, Array]:
+        ends = np.cumsum([1, *(value.size for value in parameters.values())])
+        return {
+            name: columns[..., start:end].reshape(columns.shape[:-1] + value.shape)
+            for (name, value), start, end in zip(parameters.items(), ends, ends[1:], strict=False)
+        }
+
+    return Estimate(mean[..., 0], stderr[..., 0], named(mean), named(stderr), n_paths)
