@@ -93,7 +93,8 @@ def interpolate(
     levels = jnp.pad(times * zero_rates, (1, 0))
     widths = jnp.diff(knots)
     forwards = jnp.diff(levels) / widths
-    piece = jnp.minimum(jnp.searchsorted(times, T, side="right", method="scan_unrolled"), count)
+    # Unrolled, the search is fused into each of its uses below, and so repeated.
+    piece = jnp.minimum(jnp.searchsorted(times, T, side="right", method="scan"), count)
     x = T - knots[piece]
     if interpolation == "log-linear" or len(widths) == 1:
         return -(levels[piece] + x * forwards[jnp.minimum(piece, count - 1)])
