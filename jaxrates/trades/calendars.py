@@ -52,7 +52,7 @@ class Calendar:
         dates = np.arange(DAYS).astype("M8[D]")
         is_open = np.is_busday(dates, holidays=np.asarray(holidays).astype("M8[D]"))
         self.days = np.flatnonzero(is_open)
-        self._positions = np.cumsum(is_open) - is_open
+        self._positions: np.ndarray = np.cumsum(is_open) - is_open
 
     def position(self, dates: Dates) -> Dates:
         """The place in `days` of the first business day on or after each date."""

@@ -23,6 +23,7 @@ class Index:
     """
 
     name: str
+    currency: str
     holidays: str
     basis: int
     spot_lag: int
@@ -30,9 +31,9 @@ class Index:
 
 
 INDICES = {
-    "SOFR": Index("SOFR", "SOFR", basis=360, spot_lag=2, payment_lag=2),
-    "ESTR": Index("ESTR", "TARGET", basis=360, spot_lag=2, payment_lag=1),
-    "SONIA": Index("SONIA", "London", basis=365, spot_lag=0, payment_lag=0),
+    "SOFR": Index("SOFR", "USD", "SOFR", basis=360, spot_lag=2, payment_lag=2),
+    "ESTR": Index("ESTR", "EUR", "TARGET", basis=360, spot_lag=2, payment_lag=1),
+    "SONIA": Index("SONIA", "GBP", "London", basis=365, spot_lag=0, payment_lag=0),
 }
 
 

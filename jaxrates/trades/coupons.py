@@ -115,10 +115,10 @@ def fixing_count(market: Market, periods: Periods) -> np.ndarray:
     return window.stop - window.first
 
 
-def is_fixed(market: Market, periods: Periods) -> np.ndarray:
-    """Whether all of a period's fixings are in the past."""
+def days_to_fix(market: Market, periods: Periods) -> np.ndarray:
+    """The business days of each period whose rate is still to be projected."""
     window = _Window(market, periods)
-    return window.projected >= window.stop
+    return window.stop - window.projected
 
 
 def missing_fixings(market: Market, periods: Periods) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """A discount curve that reprices swap and futures quotes, and derivatives through its build."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -20,9 +21,9 @@ from jaxrates.trades.conventions import Market
 from jaxrates.trades.coupons import (
     Coupons,
     Periods,
+    days_to_fix,
     describe_missing,
     distinct,
-    is_fixed,
     missing_fixings,
     resolve,
 )
@@ -50,7 +51,8 @@ class Instruments(NamedTuple):
     accruals: np.ndarray
 
 
-def resolve_instruments(market: Market, names: Sequence[str], convexity: bool) -> Instruments:
+@lru_cache(maxsize=8)  # A book is often priced again on new quotes for the same instruments.
+def resolve_instruments(market: Market, names: tuple[str, ...], convexity: bool) -> Instruments:
     """Spot-starting swaps by tenor, such as `"15M"`, and futures by code, such as `"SR3M4"`."""
     texts, calendar = np.asarray(names, str), market.calendar
     if not 0 < len(texts) <= MOST_QUOTES:
@@ -70,7 +72,7 @@ def resolve_instruments(market: Market, names: Sequence[str], convexity: bool) -
     for i in np.flatnonzero(counts):
         needed = describe_missing(market, counts[i], dates[i])
         raise InputError(f"The curve's {texts[owner[i]]} has begun, so {needed}.")
-    for i in np.flatnonzero(is_fixed(market, periods)):
+    for i in np.flatnonzero(days_to_fix(market, periods) == 0):
         raise InputError(
             f"The curve's {texts[owner[i]]} is fully fixed on {iso(market.today)}, so it says "
             "nothing about the curve: remove it."
@@ -116,11 +118,12 @@ class BuiltCurve:
             raise InputError(
                 f"The interpolation must be {' or '.join(INTERPOLATIONS)}, got {interpolation!r}."
             )
-        self.instruments = found = resolve_instruments(market, instruments, dynamics is not None)
+        found = resolve_instruments(market, tuple(instruments), dynamics is not None)
+        self.instruments = found
         self._dynamics, self._interpolation = dynamics, str(interpolation)
         self._order = np.argsort(found.pillars)
         self._names = [found.names[i] for i in self._order]
-        self._times = market.time(found.pillars[self._order])
+        self._times: Any = market.time(found.pillars[self._order])
         quotes = np.asarray(quotes, float)
         self._targets = np.where(found.future, 1 - quotes / 100, quotes)[self._order]
         self._convexity = log_convexities(dynamics, found.coupons)
@@ -134,7 +137,8 @@ class BuiltCurve:
                 f"No curve reprices {found.names[i]} at {shown} together with the quotes that end "
                 "before it. Check that quote and its unit."
             )
-        self._zero_rates, self._jacobian = solution
+        self._zero_rates: Any = solution[0]
+        self._jacobian = solution[1]
         self.padded = padded_curve(self._times, self._zero_rates, self._interpolation)
         self.warnings = self._spikes()
 
@@ -164,17 +168,16 @@ class BuiltCurve:
         targets = self._targets[:count]
         if not np.isfinite(targets).all():
             return None
-        # A flat start is safe, and the first step from it is close.
-        zero_rates = np.full(count, np.clip(np.median(targets), -0.05, 0.5))
+        zero_rates = np.clip(targets, -0.05, 0.5)
         curve = padded_curve(self._times[:count], zero_rates, self._interpolation)
         size, structure = len(curve.times), jax.tree.structure(curve)
-        arrays = jax.device_put(self._padded_arrays(count, size))
-        tolerance = 1e-13 if is_double(arrays[-1]) else 2e-6
+        arrays = self._padded_arrays(count, size)
+        tolerance = 1e-13 if is_double(jnp.result_type(float)) else 2e-6
 
         best, step, solution = np.inf, np.zeros(count), None
         for _ in range(_STEPS):
             trial = zero_rates - step
-            curve = structure.unflatten([curve.times, pad(trial, size), curve.count])
+            curve = jax.tree.unflatten(structure, [curve.times, pad(trial, size), curve.count])
             rates, slopes = (np.asarray(x, float) for x in quoted_rates(curve, *arrays))
             errors, jacobian = rates[:count] - targets, slopes[:count, :count]
             if not (error := np.abs(errors).max()) < best:
@@ -193,8 +196,8 @@ class BuiltCurve:
 
     def _padded_arrays(self, count: int, size: int) -> tuple[Any, ...]:
         coupons, accruals = self.instruments.coupons, self.instruments.accruals
-        width = capacity(accruals.shape[1], 256)
-        days = pad(coupons.days, capacity(len(coupons.days.weight), 512))
+        width, listed = capacity(accruals.shape[1], 128), len(coupons.days.weight)
+        days = pad(coupons.days, listed and capacity(listed, 512))
         rows, ranges = pad((coupons.accruals, coupons.day_ranges), width, "edge")
         matrix = pad(pad(accruals[self._order[:count]], size, "edge").T, width).T
         return Coupons(rows, days, ranges, *[None] * 3), pad(self._convexity, width), matrix  # type: ignore[arg-type]

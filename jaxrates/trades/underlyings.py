@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrates.trades.calendars import Dates
 from jaxrates.trades.conventions import Market
-from jaxrates.trades.schedules import Schedule, add_tenor, parse_tenors, ragged, schedule
+from jaxrates.trades.schedules import Schedule, add_tenor, parse_tenors, schedule
 
 
 class SwapFlows(NamedTuple):
@@ -17,18 +17,18 @@ class SwapFlows(NamedTuple):
     rate. Rows are padded with their last time and zero weights.
     """
 
-    expiry: np.ndarray
-    times: np.ndarray
-    floating: np.ndarray
-    annuity: np.ndarray
+    expiry: Any
+    times: Any
+    floating: Any
+    annuity: Any
 
 
 class CapPeriods(NamedTuple):
     """Periods in a row for each cap, padded with the last period and zero accruals."""
 
-    start: np.ndarray
-    end: np.ndarray
-    accrual: np.ndarray
+    start: Any
+    end: Any
+    accrual: Any
 
 
 def expiry_dates(market: Market, expiries: Any) -> Dates:
@@ -64,7 +64,7 @@ def cap_periods(market: Market, maturities: Any) -> CapPeriods:
 def _rows(market: Market, periods: Schedule, width: int) -> CapPeriods:
     counts = np.bincount(periods.owner)
     columns = np.arange(max(width, counts.max()))
-    first = np.flatnonzero(ragged(counts)[1] == 0)[:, None]
+    first = (np.cumsum(counts) - counts)[:, None]
     which = first + np.minimum(columns, counts[:, None] - 1)
     start, end = periods.start[which], periods.end[which]
     accrual = market.accrual(start, end) * (columns < counts[:, None])

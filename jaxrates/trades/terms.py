@@ -1,0 +1,95 @@
+"""A book as columns of plain data, and what each kind of product does with its rows."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrates.errors import InputError
+from jaxrates.trades.calendars import Dates, month_of
+from jaxrates.trades.conventions import Market
+from jaxrates.trades.coupons import Periods, describe_missing, missing_fixings
+from jaxrates.trades.schedules import Schedule, schedule
+
+LINEAR = ("coupon", "swap", "future")
+OPTIONS = ("cap", "floor", "swaption", "cms", "bond_option")
+NO_DATE = -1
+MOST_PERIODS = 10_000_000
+
+# Records a fault: the rows of the source, the column if it is one column's, and the cause by row.
+Report = Callable[[np.ndarray, str | None, Any], None]
+
+
+class Trades(NamedTuple):
+    """One entry a trade, with defaults filled in. Rates are decimals and dates are day numbers.
+
+    Attributes:
+        row: The trade's place in its source.
+        notional: Signed. For a future, minus the dollars that a unit rise in its rate costs.
+        strike: The fixed rate or strike. For a future, the rate it was traded at, or NaN.
+        call: A payer swaption, a cap or a call, rather than their opposites.
+        payment: A coupon's own payment date, or `NO_DATE`.
+        tenor: The months of a CMS rate's swap.
+        frequency: Months between payments.
+        stub: A place in `STUBS`.
+        fixing: The term or swap rate of a period that has already fixed, or NaN.
+    """
+
+    row: Any
+    type: Any
+    notional: Any
+    strike: Any
+    spread: Any
+    call: Any
+    start: Any
+    end: Any
+    expiry: Any
+    payment: Any
+    payment_lag: Any
+    tenor: Any
+    frequency: Any
+    stub: Any
+    lookback: Any
+    lockout: Any
+    shift: Any
+    averaged: Any
+    in_arrears: Any
+    fixing: Any
+
+
+class Priced(NamedTuple):
+    """Some trades' results by column, and the way to their total's derivatives.
+
+    Attributes:
+        gradients: Gives the derivatives in the curve and in the dynamics, as pytrees or None.
+    """
+
+    columns: dict[str, np.ndarray]
+    gradients: Callable[[], tuple[Any, Any]]
+
+
+def trade_schedule(market: Market, trades: Trades) -> Schedule:
+    count = np.sum((month_of(trades.end) - month_of(trades.start)) // trades.frequency + 1)
+    if count > MOST_PERIODS:
+        raise InputError(f"The book has {count:,} periods, past the limit of {MOST_PERIODS:,}.")
+    return schedule(market.calendar, trades.start, trades.end, trades.frequency, trades.stub)
+
+
+def still_counts(market: Market, owner: np.ndarray, payment: Dates) -> tuple[Any, np.ndarray]:
+    """Which trades have a payment after today, and which periods a trade's rate is taken over.
+
+    Those are its unpaid periods or, if it has finished, all of them.
+    """
+    unpaid = payment > market.today
+    live = np.bincount(owner, unpaid) > 0
+    return live, unpaid | ~live[owner]
+
+
+def report_missing(market: Market, periods: Periods, rows: np.ndarray, report: Report) -> None:
+    """Name each trade's first missing fixing. `rows` has the trade of each period."""
+    counts, dates = missing_fixings(market, periods)
+    bad = np.flatnonzero(counts)
+    faulty, first, places = np.unique(rows[bad], return_index=True, return_inverse=True)
+    totals = np.bincount(places, counts[bad]).astype(int)
+    found = dict(zip(faulty, zip(totals, dates[bad[first]], strict=True), strict=True))
+    report(faulty, None, lambda row: describe_missing(market, *found[row]))

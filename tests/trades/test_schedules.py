@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jaxrates import InputError
+from jaxrates.trades.calendars import iso
+from jaxrates.trades.conventions import Market, as_day
+from jaxrates.trades.futures import contract
+from jaxrates.trades.schedules import STUBS, add_tenor, parse_tenor, schedule
+from jaxrates.trades.underlyings import cap_periods, swaption_flows
+from tests.trades.peers import INDICES, TODAY, day
+
+MARKET = Market(TODAY)
+
+
+def dates(start, end, months=12, stub="auto"):
+    periods = schedule(MARKET.calendar, as_day(start), as_day(end), months, STUBS.index(stub))
+    return [iso(date) for date in (periods.start[0], *periods.end)]
+
+
+@pytest.mark.parametrize("index", INDICES)
+@pytest.mark.parametrize("tenor", ["1W", "1M", "9M", "15M", "2Y", "7Y"])
+def test_standard_swaps_from_every_day_of_a_year_match_quantlib(index, tenor):
+    calendar, peer = Market(TODAY, index).calendar, INDICES[index][0]().fixingCalendar()
+    starts = calendar.days[calendar.position(as_day("2024-01-01")) :][:255]
+    months, days = parse_tenor(tenor)
+    ours = schedule(calendar, starts, add_tenor(calendar, starts, months, days))
+    for number, start in enumerate(day(iso(start)) for start in starts):
+        month_end, roll = peer.isEndOfMonth(start) and months > 0, ql.ModifiedFollowing
+        end = peer.endOfMonth(start + ql.Period(tenor)) if month_end else start + ql.Period(tenor)
+        backward = ql.DateGeneration.Backward
+        theirs = ql.Schedule(start, end, ql.Period("1Y"), peer, roll, roll, backward, month_end)
+        assert [iso(d) for d in ours.end[ours.owner == number]] == [d.ISO() for d in theirs][1:]
+
+
+@pytest.mark.parametrize(
+    ("stub", "between"),
+    [
+        ("auto", ["2024-07-15", "2025-07-15"]),
+        ("long_front", ["2025-07-15"]),
+        ("short_back", ["2025-04-15", "2026-04-15"]),
+        ("long_back", ["2025-04-15"]),
+    ],
+)
+def test_stubs(stub, between):
+    assert dates("2024-04-15", "2026-07-15", stub=stub) == ["2024-04-15", *between, "2026-07-15"]
+
+
+def test_an_adjusted_anniversary_makes_no_stub():
+    assert dates("2024-03-21", "2026-03-23") == ["2024-03-21", "2025-03-21", "2026-03-23"]
+    assert dates("2024-03-21", "2026-03-23", stub="short_front")[1] == "2024-03-25"
+
+
+@given(
+    st.integers(18000, 25000),
+    st.integers(8, 5000),
+    st.sampled_from([1, 3, 6, 12]),
+    st.integers(0, len(STUBS) - 1),
+)
+def test_periods_tile_the_swap(start, length, months, stub):
+    calendar = MARKET.calendar
+    _, starts, ends = schedule(calendar, start, start + length, months, stub)
+    assert (starts[0], ends[-1]) == tuple(
+        calendar.modified_following(start + np.array([0, length]))
+    )
+    assert (starts[1:] == ends[:-1]).all()
+    assert ((ends > starts) & (ends - starts < 62 * months + 8)).all()
+    assert np.isin(ends, calendar.days).all()
+
+
+@pytest.mark.parametrize(
+    ("code", "start", "end"),
+    [
+        ("SR3M4", "2024-06-19", "2024-09-18"),
+        ("sr3m24", "2024-06-19", "2024-09-18"),
+        ("SR3Z3", "2023-12-20", "2024-03-20"),
+        ("SR3H0", "2020-03-18", "2020-06-17"),
+        ("SR3Z8", "2028-12-20", "2029-03-21"),
+        ("SR3H30", "2030-03-20", "2030-06-19"),
+        ("SR1G4", "2024-02-01", "2024-03-01"),
+    ],
+)
+def test_contract_codes(code, start, end):
+    assert tuple(map(iso, contract(MARKET, code)[:2])) == (start, end)
+
+
+@pytest.mark.parametrize("text", ["", "Y", "0M", "1.3M", "-1Y", "500Y", "1Y2"])
+def test_bad_tenors(text):
+    with pytest.raises(InputError, match="not a tenor"):
+        parse_tenor(text)
+
+
+def test_underlyings_are_padded_with_no_weight():
+    flows = swaption_flows(MARKET, ["1M", "1Y"], ["1Y", "2Y"])
+    np.testing.assert_allclose(365 * flows.expiry, [31, 365])
+    np.testing.assert_allclose(365 * flows.times, [[35, 400, 400], [367, 734, 1098]])
+    np.testing.assert_allclose(360 * flows.annuity, [[0, 365, 0], [0, 367, 364]])
+    np.testing.assert_array_equal(flows.floating, [[1, -1, 0], [1, 0, -1]])
+    np.testing.assert_allclose(
+        360 * cap_periods(MARKET, ["6M", "9M"]).accrual, [[92, 94, 0], [92, 94, 91]]
+    )
