@@ -120,12 +120,12 @@ def parse_dates(
             )
     values = day_first if order == "dmy" else month_first
     converted = ~either & (kind != _NONE)
-    if past and min(converted.sum(), either.sum()) >= 5 and not differ.any():
-        if (second[converted] <= 12).all() and (np.maximum(first, second)[either] > 12).all():
-            raise InputError(
-                f"{example(converted)}, but {example(either)}: a spreadsheet has converted only the "
-                "days up to 12, and probably swapped them with the months. Use the original file."
-            )
+    mixed = past and min(converted.sum(), either.sum()) >= 5
+    if mixed and (second[converted] <= 12).all() and (only_dmy | only_mdy)[either].all():
+        raise InputError(
+            f"{example(converted)}, but {example(either)}: a spreadsheet has converted only the "
+            "days up to 12, and probably swapped them with the months. Use the original file."
+        )
     if past and len(texts) >= 5 and (short & either).all():
         _refuse_year_first(values, _assemble(2000 + first, second, written), example(either))
     bad = np.isnat(values)
@@ -196,5 +196,6 @@ def _describe(kind: np.ndarray, order: str | None, how: str, short_years: np.nda
     if (kind == _SERIAL_NUMBER).any():
         parts.append("Excel's serial numbers")
     if short_years.size:
-        parts.append(f"with two-digit years taken as {short_years.min()} to {short_years.max()}")
+        span = sorted({short_years.min(), short_years.max()})
+        parts.append(f"with two-digit years taken as {' to '.join(map(str, span))}")
     return ", ".join(parts) or "written unambiguously"

@@ -37,7 +37,7 @@ def delimited_grid(data: bytes, name: str, file: str) -> Grid:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
     check_size(name, 0, cells=text.count(delimiter))
     cells, lines = rectangle(name, *_split(text, delimiter, name))
-    return Grid(name, cells, lines, "line", file, delimiter=delimiter, notes=notes)
+    return Grid(name, cells, lines, "line", file=file, delimiter=delimiter, notes=notes)
 
 
 def _decode(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:

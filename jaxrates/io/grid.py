@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Grid:
         cells: Strings, rows × columns.
         lines: Each row's line in the file, row in the sheet, or row in the DataFrame, from 1.
         row_word: What messages call a row: "line" or "row".
+        column_word: What they call a column. The two swap when a grid is transposed.
         file: The file's name without its folder and extension.
         sheet: The sheet's name.
         delimiter: What separates cells, in a text file.
@@ -40,11 +41,31 @@ class Grid:
     cells: np.ndarray
     lines: np.ndarray
     row_word: str = "row"
+    column_word: str = "column"
     file: str = ""
     sheet: str = ""
     delimiter: str = ""
     notes: tuple[str, ...] = ()
     attrs: Mapping[Any, Any] = field(default_factory=dict)
+
+    def with_blank_header(self) -> "Grid":
+        """The grid under an empty row, for a table that has no header."""
+        cells = np.vstack([np.full(self.cells.shape[1], "", dtype=object), self.cells])
+        return replace(self, cells=cells, lines=np.concatenate([[0], self.lines]))
+
+    def transposed(self, header: int) -> "Grid":
+        """The rows from `header` on as columns, under one row with the text that was above them."""
+        cells = self.cells[header:].T
+        title = np.full(cells.shape[1], "", dtype=object)
+        title[0] = " ".join(filter(None, self.cells[:header].ravel()))
+        used = np.concatenate([[bool(title[0])], (cells != "").any(axis=1)])
+        return replace(
+            self,
+            cells=np.vstack([title, cells])[used],
+            lines=np.flatnonzero(used),
+            row_word="column",
+            column_word="row",
+        )
 
 
 def check_size(name: str, rows: int, columns: int = 0, cells: int = 0) -> None:

@@ -71,10 +71,16 @@ class Table:
         """Each row's line in the file, from 1."""
         return self.grid.lines[self.rows]
 
-    @property
+    @cached_property
+    def captions(self) -> np.ndarray:
+        """The rows above the data, but for the header: titles, descriptions and units."""
+        first = self.rows[0] if len(self) else self.header + 1
+        return np.delete(self.grid.cells[: min(first, HEAD_ROWS + 1)], self.header, axis=0)
+
+    @cached_property
     def title(self) -> str:
-        """The text above the header."""
-        return " ".join(filter(None, self.grid.cells[: self.header].ravel()))
+        """The text above the data, but for the header, with " | " between cells."""
+        return " | ".join(filter(None, self.captions.ravel()))
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that any has. "Rate (%)" is named "rate"."""
@@ -102,14 +108,16 @@ class Table:
         where = f"{self.name}, {self.grid.row_word} {self.lines[row]}"
         if column is None:
             return where
-        if isinstance(column, str):
-            return f"{where}, column {quoted(column)}"
-        return f"{where}, column {quoted(h) if (h := self.columns[column]) else column + 1}"
+        header = column if isinstance(column, str) else self.columns[column]
+        label = quoted(header) if header else int(column) + 1
+        return f"{where}, {self.grid.column_word} {label}"
 
     def faults(self) -> "Faults":
         """A collector of bad cells. It starts with the rows that have more values than headers."""
         faults = Faults(self)
-        width = max((at + 1 for at, header in enumerate(self.columns) if header), default=0)
+        width = max((at + 1 for at, header in enumerate(self.columns) if header), default=None)
+        if width is None:
+            return faults
         faults.add(
             (self.cells[:, width:] != "").any(axis=1),
             None,
@@ -204,6 +212,18 @@ class Faults:
             positions = np.flatnonzero(positions)
         if positions.size:
             self._found.append((positions, column, cause))
+
+    def add_cells(self, rows: np.ndarray, column: Column, cause: str) -> None:
+        """The same, with the cell's text before the cause, as in "'abc' is not a number"."""
+        cells = self._table.text(column)
+        self.add(rows, column, lambda row: f"{quoted(cells[row])} {cause}")
+
+    def only(self, rows: np.ndarray) -> "Faults":
+        """The faults in the rows of a mask."""
+        kept = Faults(self._table)
+        for positions, column, cause in self._found:
+            kept.add(positions[rows[positions]], column, cause)
+        return kept
 
     @property
     def rows(self) -> np.ndarray:

@@ -1,9 +1,12 @@
 """Tenors as people write them: 3M, 3 Mo, 1.5 Month, 10Yr, Y10, 1Y6M, 1 D, 0.25."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from jaxrates.io.numerals import parse_number
+from jaxrates.errors import InputError
+from jaxrates.io.numerals import is_number, parse_number
+from jaxrates.io.text import listed
 
 MAX_YEARS = 100
 
@@ -70,12 +73,16 @@ def bare_unit(label: str) -> str | None:
     return _unit(words[0]) if len(words) == 1 else None
 
 
-def look_like_months(counts: list[float]) -> bool:
-    """Whether bare numbers, such as 1, 3, 6, 12, 24, 60, are more likely months than years."""
-    long = [count for count in counts if count > 12]
-    whole = all(count == round(count) for count in counts)
-    in_steps = whole and all(count % 3 == 0 for count in counts if count > 6)
-    return in_steps and (len(long) >= 2 or {3, 6, 12} <= set(counts))
+def refuse_unclear_months(name: str, labels: Iterable[str]) -> None:
+    """Refuse bare numbers, such as 1, 3, 6, 12, 24, 60, that are as likely months as years."""
+    counts = sorted({parse_number(label)[0] for label in labels if is_number(label)})
+    in_steps = all(count % (3 if count > 6 else 1) == 0 for count in counts)
+    months = in_steps and (sum(count > 12 for count in counts) >= 2 or {3, 6, 12} <= set(counts))
+    if months or (counts and counts[-1] > MAX_YEARS):
+        raise InputError(
+            f"{name}: the maturities {listed(f'{count:g}' for count in counts)} may not be years. "
+            "Write their unit, as in 3M or 3Y."
+        )
 
 
 def _unit(word: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrates.errors import InputError
 from jaxrates.io.numerals import Numbers
+from jaxrates.io.table import Table
 from jaxrates.io.text import quoted
 
 DIVISORS = {"percent": 100.0, "decimal": 1.0, "bp": 1e4}
@@ -17,6 +18,11 @@ _STATED = {
     "decimal": re.compile(r"(?<![a-z])decimals?(?![a-z])(?! (place|point|comma|sep))"),
     "bp": re.compile(r"(?<![a-z])(bps?|basis[ _]points?)(?![a-z])"),
 }
+_DECLARED = re.compile(
+    r"(?:^|[(\[|,:] ?|\b(?:in|as|units?) )"
+    r"(%|(?:per ?cent(?:age)?|pct|prozent|decimals?(?! \| \d| p)|bps?|basis points)\b)"
+)
+_UNIT_NAMES = ("unit", "units")
 _NEAR_ZERO = 0.25  # Below this, a number can be a rate in percent or in decimals.
 _LARGEST_PERCENT = 60.0
 
@@ -43,6 +49,24 @@ def stated_unit(*texts: str) -> str | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def declared_unit(*texts: str) -> str | None:
+    """The same for prose, where "in percent" or "(bp)" names the unit but "to 1 bp" does not."""
+    return stated_unit(*(" ".join(_DECLARED.findall(text.lower())) for text in texts))
+
+
+def column_unit(table: Table, column: int, values: np.ndarray | None = None) -> str | None:
+    """The unit that a table gives a column: in its header, above it, in a column, or in a title.
+
+    Given the column's `values`, it also knows a reader's own output.
+    """
+    if values is not None and marked_as_decimals(table.grid.attrs, values):
+        return "decimal"
+    at = next((at for at, name in enumerate(table.columns) if name.lower() in _UNIT_NAMES), None)
+    beside = "" if at is None else " | ".join(set(table.text(at)))
+    above = " | ".join(filter(None, table.captions[:, column]))
+    return stated_unit(table.columns[column], beside) or declared_unit(above, table.title)
 
 
 def to_decimals(
