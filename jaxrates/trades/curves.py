@@ -68,15 +68,15 @@ def resolve_instruments(market: Market, names: tuple[str, ...], convexity: bool)
         ]
     )
     owner = np.concatenate([np.flatnonzero(~future)[swaps.owner], np.flatnonzero(future)])
-    counts, dates = missing_fixings(market, periods)
-    for i in np.flatnonzero(counts):
-        needed = describe_missing(market, counts[i], dates[i])
-        raise InputError(f"The curve's {texts[owner[i]]} has begun, so {needed}.")
     for i in np.flatnonzero(days_to_fix(market, periods) == 0):
         raise InputError(
             f"The curve's {texts[owner[i]]} is fully fixed on {iso(market.today)}, so it says "
             "nothing about the curve: remove it."
         )
+    counts, dates = missing_fixings(market, periods)
+    for i in np.flatnonzero(counts):
+        needed = describe_missing(market, counts[i], dates[i])
+        raise InputError(f"The curve's {texts[owner[i]]} has begun, so {needed}.")
 
     pillars = np.zeros(len(texts), int)
     np.maximum.at(pillars, owner, periods.payment)
@@ -123,7 +123,7 @@ class BuiltCurve:
         self._dynamics, self._interpolation = dynamics, str(interpolation)
         self._order = np.argsort(found.pillars)
         self._names = [found.names[i] for i in self._order]
-        self._times: Any = market.time(found.pillars[self._order])
+        self._times = market.time(found.pillars[self._order])
         quotes = np.asarray(quotes, float)
         self._targets = np.where(found.future, 1 - quotes / 100, quotes)[self._order]
         self._convexity = log_convexities(dynamics, found.coupons)
@@ -137,14 +137,15 @@ class BuiltCurve:
                 f"No curve reprices {found.names[i]} at {shown} together with the quotes that end "
                 "before it. Check that quote and its unit."
             )
-        self._zero_rates: Any = solution[0]
-        self._jacobian = solution[1]
+        self._zero_rates, self._jacobian = solution
         self.padded = padded_curve(self._times, self._zero_rates, self._interpolation)
         self.warnings = self._spikes()
 
     @property
     def curve(self) -> InterpolatedCurve:
-        return InterpolatedCurve(self._times, self._zero_rates, self._interpolation)
+        # A plain transfer, as `jnp.asarray` would compile for each number of nodes.
+        times, zero_rates = jax.device_put((self._times, self._zero_rates))
+        return InterpolatedCurve(times, zero_rates, self._interpolation)
 
     def pull_back(self, to_curve: PaddedCurve) -> tuple[np.ndarray, Any]:
         """A value's derivatives in each quoted rate and, with the quotes held, in the dynamics.

@@ -1,0 +1,115 @@
+"""A book of SOFR swaps with deltas to every quote, beside QuantLib's bump and reprice."""
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+
+import jaxrates as jxr
+from benchmarks.harness import Case, Peer
+from jaxrates.app.book import Book, price
+
+DATE = "2025-06-10"
+MONTHS = [3, 6, 9, 12, 15, 18, 21, *(12 * n for n in (*range(2, 11), 12, 15, 20, 25, 30, 40, 50))]
+RATES = [0.036 + 0.006 * np.exp(-months / 18) - 1e-5 * abs(months - 180) / 2 for months in MONTHS]
+QUOTES = pd.DataFrame({"tenor": [f"{n}M" for n in MONTHS], "rate (%)": 100 * np.array(RATES)})
+BUMP = 1e-7
+
+
+def made_up_swaps(count):
+    """Swaps of 1 to 30 years that start on any business day of the next two years."""
+    random, calendar = np.random.default_rng(0), ql.Sofr().fixingCalendar()
+    today = ql.DateParser.parseISO(DATE)
+    days = [day.ISO() for day in calendar.businessDayList(today + 2, today + 730)]
+    return pd.DataFrame(
+        {
+            "id": [f"swap-{n}" for n in range(count)],
+            "type": "swap",
+            "start": random.choice(days, count),
+            "tenor": [f"{years}Y" for years in random.integers(1, 31, count)],
+            "notional": random.integers(1, 100, count) * random.choice([-1e6, 1e6], count),
+            "fixed_rate": random.integers(250, 450, count) / 1e4,
+        }
+    )
+
+
+class QuantLibBook:
+    """The same curve and swaps, with telescoped value dates, which are QuantLib's quickest."""
+
+    def __init__(self):
+        today = ql.Settings.instance().evaluationDate = ql.DateParser.parseISO(DATE)
+        self.quotes = [ql.SimpleQuote(rate) for rate in RATES]
+        terms = {"telescopicValueDates": True, "paymentLag": 2}
+        helpers = [
+            ql.OISRateHelper(2, ql.Period(n, ql.Months), ql.QuoteHandle(quote), ql.Sofr(), **terms)
+            for n, quote in zip(MONTHS, self.quotes, strict=True)
+        ]
+        curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())
+        self.index, self.terms = ql.Sofr(ql.YieldTermStructureHandle(curve)), terms
+
+    def build(self, trades):
+        return [
+            ql.MakeOIS(
+                ql.Period(trade.tenor),
+                self.index,
+                trade.fixed_rate,
+                effectiveDate=ql.DateParser.parseISO(trade.start),
+                nominal=trade.notional,
+                **self.terms,
+            )
+            for trade in trades.itertuples()
+        ]
+
+    def deltas(self, swaps):
+        base, deltas = sum(swap.NPV() for swap in swaps), []
+        for quote, rate in zip(self.quotes, RATES, strict=True):
+            quote.setValue(rate + BUMP)
+            deltas.append((sum(swap.NPV() for swap in swaps) - base) * 1e-4 / BUMP)
+            quote.setValue(rate)
+        return np.array(deltas)
+
+
+def relative_error(ours, theirs):
+    return np.abs(np.subtract(ours, theirs)).max() / np.abs(theirs).max()
+
+
+def deltas():
+    trades, peer = made_up_swaps(1000), QuantLibBook()
+    book, swaps = Book(trades, date=DATE), peer.build(trades)
+    return Case(
+        f"1,000 swaps with deltas to {len(MONTHS)} quotes, from the quotes",
+        lambda: book.price(QUOTES, risk=True).deltas.to_numpy(),
+        [Peer("QuantLib, bump and reprice", lambda: peer.deltas(swaps), 50, relative_error, 1e-4)],
+        repeats=5,
+    )
+
+
+def building():
+    trades, peer = made_up_swaps(1000), QuantLibBook()
+
+    def error(book, swaps):
+        return relative_error(book.price(QUOTES).trades["pv"], [swap.NPV() for swap in swaps])
+
+    return Case(
+        "building a book of 1,000 swaps from a DataFrame",
+        lambda: Book(trades, date=DATE),
+        [Peer("QuantLib, MakeOIS", lambda: peer.build(trades), 1, error, 1e-9)],
+        repeats=5,
+    )
+
+
+def with_greeks(count):
+    trades = made_up_swaps(count)
+    model = jxr.Model(jxr.RiemannLiouville(0.3), jxr.Brownian(0.01), jxr.FlatCurve(0.04))
+    return Case(
+        f"{count:,} swaps read, built and priced with deltas and rough Greeks",
+        lambda: price(trades, QUOTES, date=DATE, model=model, risk=True).total,
+        repeats=3,
+    )
+
+
+def book_10_000():
+    return with_greeks(10_000)
+
+
+def book_100_000():
+    return with_greeks(100_000)

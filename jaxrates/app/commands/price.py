@@ -1,0 +1,132 @@
+"""`jaxrates price`: the value and risk of a table of trades."""
+
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxrates.app import options
+from jaxrates.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxrates.app.book import Valuation
+
+_MOST_ROWS = 200  # Printed as a table. --out and --json always have them all.
+_COLUMNS = {
+    "pv": ("value", 1, ",.2f"),
+    "rate": ("rate (%)", 100, ".5f"),
+    "price": ("price", 1, ".5f"),
+    "convexity_bp": ("convexity (bp)", 1, "z.4f"),
+    "normal_volatility": ("normal vol (bp)", 1e4, ".2f"),
+}
+
+
+class Interpolation(StrEnum):
+    log_linear = "log-linear"
+    cubic = "cubic"
+
+
+def price(
+    trades: Annotated[
+        Path | None, typer.Argument(help="Table of trades, CSV or xlsx.", show_default=False)
+    ] = None,
+    curve: Annotated[
+        list[Path] | None,
+        typer.Option(help="Swap or futures quotes. Repeat it to join files. Replaces the model's."),
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Valuation date.")] = None,
+    index: Annotated[str, typer.Option(metavar="SOFR|ESTR|SONIA", help="Overnight rate.")] = "SOFR",
+    model: Annotated[
+        Path | None, typer.Option(help="Saved model, for convexity and options.")
+    ] = None,
+    fixings: Annotated[Path | None, typer.Option(help="Past fixings of the index.")] = None,
+    risk: Annotated[
+        bool, typer.Option("--risk", help="Add deltas to the quotes, and the model's Greeks.")
+    ] = False,
+    interpolation: Annotated[
+        Interpolation, typer.Option(help="Of the discount curve built from quotes.")
+    ] = Interpolation.log_linear,
+    out: Annotated[Path | None, typer.Option(help="Write the trades to CSV or xlsx.")] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Use the made-up example for what is not given.")
+    ] = False,
+    json: options.Json = False,
+    unit: options.Unit = None,
+    curve_unit: options.CurveUnit = None,
+    fixings_unit: options.FixingsUnit = None,
+    date_order: options.DateOrder = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Price coupons, swaps, futures and options, with their convexity and risk."""
+    from jaxrates.app import book, terminal
+    from jaxrates.data.example import example_book
+    from jaxrates.io.writing import write_table
+
+    inputs: dict[str, Any] = example_book() if example else {}
+    given = {"trades": trades, "curve": curve, "date": date, "model": model, "fixings": fixings}
+    inputs |= {name: value for name, value in given.items() if value}
+    if "trades" not in inputs:
+        raise InputError("Give a table of trades, or try `jaxrates price --example --risk`.")
+    if "date" not in inputs:
+        raise InputError("Give the valuation date: --date YYYY-MM-DD.")
+    read = [trades, *(curve or ()), model, fixings]
+    if out and out.exists() and any(p and p.exists() and out.samefile(p) for p in read):
+        raise InputError("--out names one of the input files, which would be lost.")
+
+    valuation = book.price(
+        **inputs,
+        index=index,
+        risk=risk,
+        interpolation=interpolation,
+        unit=unit,
+        curve_unit=curve_unit,
+        fixings_unit=fixings_unit,
+        date_order=date_order,
+        sheet=sheet,
+    )
+    if example:
+        made_up = "The example's trades, quotes, fixings and model are made up."
+        valuation = replace(valuation, notes=(made_up, *valuation.notes))
+    if out:
+        write_table(valuation.trades, out)
+    if json:
+        terminal.print_json(valuation.to_dict())
+    else:
+        _show(valuation, out)
+
+
+def _show(valuation: "Valuation", out: Path | None) -> None:
+    import numpy as np
+
+    from jaxrates.app.terminal import print_notes, print_table, print_text
+
+    count, notes = len(valuation.trades), list(valuation.notes)
+    trades = valuation.trades.head(_MOST_ROWS).dropna(axis=1, how="all")
+    shown = {name: style for name, style in _COLUMNS.items() if name in trades}
+    scaled = {label: trades[name] * scale for name, (label, scale, _) in shown.items()}
+    print_table(
+        trades[["id", "type"]].assign(**scaled),
+        title=f"{valuation.index} book on {valuation.date}",
+        formats={label: spec for label, _, spec in shown.values()},
+    )
+    if count > _MOST_ROWS:
+        print_text(f"and {count - _MOST_ROWS:,} more, which --out and --json include")
+    print_text(f"\nTotal of {count:,} trade{'s' * (count > 1)}: {valuation.total:z,.2f}\n")
+
+    if valuation.deltas is not None:
+        deltas = [*valuation.deltas.items(), ("all", valuation.deltas.sum())]
+        title = "Deltas: the change in the total when a rate rises by 1 bp"
+        print_table(deltas, ["quote", "delta"], title=title, formats="z,.2f")
+        print_text()
+    if valuation.greeks:
+        greeks = [
+            (f"{name}[{at}]" if np.ndim(values) else name, value)
+            for name, values in valuation.greeks.items()
+            for at, value in enumerate(np.ravel(values))
+        ]
+        title = "Greeks: the total's derivative in each parameter"
+        print_table(greeks, ["parameter", "derivative"], title=title, formats="z,.2f")
+        print_text()
+    print_notes(notes + [f"Wrote {out}."] * bool(out), valuation.warnings)
