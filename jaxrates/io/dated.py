@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from jaxrates.io.text import listed, quoted
 _DATE_HEADER = re.compile(
     r"((effective|observation|trade|value|fixing|curve|new|as.?of).?)?(date|datum|day)|time.period"
 )
-_SUMMARY = re.compile(r"(total|sum|average|avg|mean|median|min|max|count|std|stdev)[a-z .:]*")
 _SEARCHED_COLUMNS = 50
 
 
@@ -63,8 +63,8 @@ class DatedTable:
         found = []
         for at in range(len(self.table.columns)):
             if at != self.date_column and at not in self.other_dates:
-                cells = self.table.cells[:, at]
-                texts = [text for text in dict.fromkeys(cells.tolist()) if not is_gap(text)][:20]
+                filled = filter(None, self.table.cells[:, at].tolist())
+                texts = list(islice(filterfalse(is_gap, filled), 20))
                 if 2 * sum(map(is_number, texts)) >= len(texts) > 0:
                     found.append(at)
         return found
@@ -80,10 +80,10 @@ class DatedTable:
         numeric = ~np.isnan(numbers.values).all(axis=1)
         labels = table.text(self.date_column)
         remark = np.zeros(len(table), dtype=bool)
-        for row in np.flatnonzero(undated):
-            label = labels[row].lower()
-            words = not numeric[row] and not is_date(label) and not self._is_header(row, columns)
-            remark[row] = words or bool(_SUMMARY.fullmatch(label))
+        for row in np.flatnonzero(undated).tolist():
+            remark[row] = not (
+                numeric[row] or is_date(labels[row]) or self._is_header(row, columns)
+            )
         faults.add(undated, self.date_column, lambda row: self._undated_cause(row, columns, dates))
         for column, bad in zip(columns, numbers.bad.T, strict=True):
             faults.add_cells(bad & ~undated, column, "is not a number")

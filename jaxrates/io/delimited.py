@@ -6,6 +6,8 @@ import io
 import re
 from itertools import islice
 
+import numpy as np
+
 from jaxrates.errors import InputError
 from jaxrates.io.grid import HEAD_ROWS, Grid, check_size, rectangle, visible
 
@@ -36,8 +38,13 @@ def delimited_grid(data: bytes, name: str, file: str) -> Grid:
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
     check_size(name, 0, cells=text.count(delimiter))
-    cells, lines = rectangle(name, *_split(text, delimiter, name))
-    return Grid(name, cells, lines, "line", file=file, delimiter=delimiter, notes=notes)
+    rows, starts = _split(text, delimiter, name)
+    widths = np.zeros(max(starts, default=0) + 1, dtype=int)
+    widths[starts] = list(map(len, rows))
+    cells, lines = rectangle(name, rows, starts)
+    return Grid(
+        name, cells, lines, "line", file=file, delimiter=delimiter, widths=widths, notes=notes
+    )
 
 
 def _decode(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:

@@ -1,6 +1,7 @@
 """Overnight fixings, and the official indices and averages that are published beside them."""
 
 import re
+import unicodedata
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -149,7 +150,14 @@ def _layout(column: str | None, index: str | None, grid: Grid) -> _Layout:
     headers = table.columns
     if any(headers):
         numeric = [at for at in numeric if headers[at]] or numeric
-    choices = listed((quoted(headers[at], 90) for at in numeric), 8) or "none"
+    # A column of fixings that are all mistyped must be named, not passed over for another.
+    for at, header in enumerate(headers):
+        named = _index_of(header) or column_key(header) in _RATE_NAMES
+        if named and at not in (*numeric, dated.date_column, *dated.other_dates):
+            numeric += [at] * any(re.search(r"\d", text) for text in table.cells[:20, at])
+    if not numeric:
+        raise LayoutError(f"{grid.name} has no numbers beside its dates.")
+    choices = listed((quoted(headers[at], 90) for at in numeric), 8)
     if column is not None:
         key = f"_{column_key(column)}_"
         found = [at for at in numeric if key == f"_{column_key(headers[at])}_"]
@@ -194,7 +202,8 @@ def _one_series(dated: DatedTable, column: int, index: str | None) -> tuple[Date
     if at is None or at in (column, dated.date_column) or is_number(table.text(at)[0]):
         return dated, ""
     labels = table.text(at)
-    spellings = {label: label.upper() for label in set(labels[table.text(column) != ""]) if label}
+    used = set(labels[table.text(column) != ""]) - {""}
+    spellings = {label: unicodedata.normalize("NFKC", label).upper() for label in used}
     names = sorted(set(spellings.values()))
     if len(names) > 1:
         known = [index] if index else list(_INDICES)

@@ -33,6 +33,7 @@ class Grid:
         file: The file's name without its folder and extension.
         sheet: The sheet's name.
         delimiter: What separates cells, in a text file.
+        widths: How many cells each line of a text file has, by line.
         notes: How the source was decoded.
         attrs: A DataFrame's `attrs`.
     """
@@ -45,6 +46,7 @@ class Grid:
     file: str = ""
     sheet: str = ""
     delimiter: str = ""
+    widths: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     attrs: Mapping[Any, Any] = field(default_factory=dict)
 
@@ -65,6 +67,7 @@ class Grid:
             lines=np.flatnonzero(used),
             row_word="column",
             column_word="row",
+            widths=None,
         )
 
 

@@ -185,6 +185,11 @@ def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -
     inside = window.holds(written.row_keys)
     notes = [*table.notes, *layout.notes, *skipped, f"{table.name}: dates are {dates.note}."]
     warnings = list(layout.warnings)
+    if (short := table.short_rows() & window.holds(dates.values)).any():
+        warnings.append(
+            f"{table.name}, line {listed(table.lines[short])}: fewer values than headers. Is a "
+            "cell missing, or the file cut short?"
+        )
     if layout.maturities.shape[1] > 1:
         headers = [table.columns[at] for at in layout.columns]
         warnings += screening.check_alignment(
@@ -231,13 +236,13 @@ def _guess_from(panel: Panel) -> units.Guess:
     if count < 4 or move == 0:
         return units.guess_from_curve(values, maturities[-1])
     moves = f"they move by about {move:.1g} a day"
-    if by_level := units.guess_from_level(values):
+    if size > units.NEAR_ZERO and (by_level := units.guess_from_level(values)):
         if by_level.unit and (move > 0.7 or (size < 0.6 and move < _DECIMAL_MOVE / 2)):
             return units.Guess(None, f"numbers near {size:.3g} suggest percent, but {moves}")
         return by_level
     if move > _PERCENT_MOVE:
         return units.Guess("percent", f"{moves}, too much for decimals")
-    if (step := units.rounding(values)) >= 0.01:
+    if (step := units.rounding(values)) >= 0.01 and count >= 10:
         return units.Guess("percent", "they move in steps of 0.01, too coarse for decimals")
     # Bill yields pinned near zero do move this little, and are quoted to 0.001%.
     if move < _DECIMAL_MOVE and step < 0.001 and (maturities[-1] >= 2 or move < _DECIMAL_MOVE / 2):

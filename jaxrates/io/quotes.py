@@ -128,7 +128,13 @@ def _layout(grid: Grid) -> _Layout:
             f"SR3M4, with quotes beside it. It starts with {first_row(grid)}."
         )
     headers = table.columns
-    numeric = [at for at in range(len(headers)) if at not in keys and has_numbers(table, at)]
+    numeric = [
+        at
+        for at in range(len(headers))
+        if at not in keys and (has_numbers(table, at) or _is_quote_header(table, at))
+    ]
+    if not numeric:
+        raise LayoutError(f"{grid.name} has no numbers beside its tenors or contracts.")
     numeric = [at for at in numeric if headers[at]] or numeric
     usable = [at for at in numeric if not _NOT_QUOTES.search(headers[at].lower())]
     usable = [at for at in usable if not any(is_date(text, True) for text in table.cells[:5, at])]
@@ -139,10 +145,16 @@ def _layout(grid: Grid) -> _Layout:
     elif len(values) != 1:
         raise LayoutError(
             f"{grid.name} has no one column of swap rates or futures prices among "
-            f"{listed(quoted(headers[at]) for at in numeric) or 'its columns'}. If one holds par "
+            f"{listed(quoted(headers[at]) for at in numeric)}. If one holds par "
             "swap rates or prices, name it 'quote'."
         )
     return _Layout(table, keys, values)
+
+
+def _is_quote_header(table: Table, column: int) -> bool:
+    """Whether a column is meant for quotes, although none of its cells reads as a number."""
+    named = column_key(table.columns[column]) in _VALUE_WORDS
+    return named and not all(map(is_gap, table.cells[:HEAD_ROWS, column]))
 
 
 def _instruments(layout: _Layout, faults: Faults) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,8 @@ from jaxrates.io.text import listed, quoted
 Column = int | str
 
 _REMARK = re.compile(r"(sources?|notes?|disclaimer|copyright)\b|[#*©†]|//|\(\w\) |\[\w\] ", re.I)
+_SUMMARY = re.compile(r"(total|sum|average|avg|mean|median|min|max|count|std)[a-z .:]*", re.I)
+_UNIT = re.compile(r"[(\[]?(in )?(%|[$€£]|percent|pct|bps?|decimals?|years?|units?:?)[)\]]?", re.I)
 
 
 def column_key(name: str) -> str:
@@ -59,7 +61,7 @@ class Table:
     @cached_property
     def columns(self) -> list[str]:
         """The headers as written. A column with no header has ""."""
-        return list(self.grid.cells[self.header])
+        return [re.sub(r"^Unnamed: \d+$", "", text) for text in self.grid.cells[self.header]]
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -98,6 +100,14 @@ class Table:
         if found is None:
             raise InputError(f"{self.name} has no column {quoted(column)}.")
         return found
+
+    def short_rows(self) -> np.ndarray:
+        """A mask of the rare lines with fewer cells than the rest, as when a file is cut short."""
+        if self.grid.widths is None:
+            return np.zeros(len(self), dtype=bool)
+        last = max((at for at, header in enumerate(self.columns) if header), default=0)
+        short = self.grid.widths[self.lines] <= last
+        return short & (short.sum() <= max(1, len(self) // 100))
 
     def take(self, rows: np.ndarray) -> "Table":
         """The table of some rows, given by a mask or by positions."""
@@ -269,7 +279,10 @@ def read_table(source: Source, *, expect: Sequence[str], sheet: str | None = Non
 def table_under(grid: Grid, header: int, first: int | None = None) -> Table:
     """The table with this header, from the row `first` on, without remarks and repeated headers."""
     cells = grid.cells
-    rows = np.arange(header + 1 if first is None else first, len(cells))
+    if first is None:
+        under = cells[header + 1 : header + 2].ravel()
+        first = header + 1 + all(map(_UNIT.fullmatch, filter(None, under)))
+    rows = np.arange(first, len(cells))
     filled = cells[rows] != ""
     lead = int(np.argmax(cells[header] != ""))
     repeated = cells[rows, lead] == cells[header, lead]
@@ -299,9 +312,11 @@ def _is_named(header: str, name: str) -> bool:
 
 
 def _is_footnote(texts: list[str], width: int) -> bool:
-    """Prose below a table, perhaps split at its commas."""
+    """A total below a table, or prose, perhaps split at its commas."""
     if is_date(texts[0]):
         return False
+    if _SUMMARY.fullmatch(texts[0]) and all(map(is_number, texts[1:])):
+        return True
     if len(texts) == 1:
         return " " in texts[0] and len(texts[0]) > 8
     if re.match(r"[^\W\d][\w ]*:( |$)", texts[0]) and len(texts) < max(width, 3):

@@ -77,7 +77,7 @@ def refuse_unclear_months(name: str, labels: Iterable[str]) -> None:
     """Refuse bare numbers, such as 1, 3, 6, 12, 24, 60, that are as likely months as years."""
     counts = sorted({parse_number(label)[0] for label in labels if is_number(label)})
     in_steps = all(count % (3 if count > 6 else 1) == 0 for count in counts)
-    months = in_steps and (sum(count > 12 for count in counts) >= 2 or {3, 6, 12} <= set(counts))
+    months = in_steps and len({6, 12, 24, 36, 60} & set(counts)) >= 2
     if months or (counts and counts[-1] > MAX_YEARS):
         raise InputError(
             f"{name}: the maturities {listed(f'{count:g}' for count in counts)} may not be years. "

@@ -23,7 +23,7 @@ _DECLARED = re.compile(
     r"(%|(?:per ?cent(?:age)?|pct|prozent|decimals?(?! \| \d| p)|bps?|basis points)\b)"
 )
 _UNIT_NAMES = ("unit", "units")
-_NEAR_ZERO = 0.25  # Below this, a number can be a rate in percent or in decimals.
+NEAR_ZERO = 0.25  # Below this, a number can be a rate in percent or in decimals.
 _LARGEST_PERCENT = 60.0
 
 
@@ -138,7 +138,7 @@ def guess_from_level(values: np.ndarray) -> Guess | None:
     size = level(values)
     if size > _LARGEST_PERCENT:
         return Guess(None, f"numbers near {size:.4g} are too large for rates in percent")
-    if size > _NEAR_ZERO:
+    if size > NEAR_ZERO:
         return Guess("percent", f"they reach {size:.3g}")
     if (values < -0.03).sum() > 0.9 * (~np.isnan(values)).sum():
         return Guess("percent", f"they fall to {np.nanmin(values):.3g}")

@@ -12,7 +12,7 @@ from jaxrates.errors import InputError
 from jaxrates.io import units
 from jaxrates.io.grid import Grid
 from jaxrates.io.labelled import find_header, has_numbers, tenors_of
-from jaxrates.io.numerals import Numbers, is_gap, is_number, parse_numbers
+from jaxrates.io.numerals import Numbers, is_gap, is_number, parse_number, parse_numbers
 from jaxrates.io.panel import Panel, entries_of
 from jaxrates.io.sources import LayoutError, Source, find_layout
 from jaxrates.io.table import Table, column_key, first_row
@@ -25,6 +25,7 @@ _TENOR = re.compile(r"tenor|swap(?!tion)|term|tail|underlying|maturity|length")
 _STRIKE = re.compile(r"strike|^k$")
 _VALUE = re.compile(r"vol(?!ume)|quote|value|mid|sigma")
 _ATM = re.compile(r"atmf?(_vol\w*)?|at_the_money")
+_OTHER_COLUMN = re.compile(r"strike|stk|forward|date|^(index|row|id|no)$")
 _ATM_KEY = -np.inf  # It sorts before every strike.
 
 
@@ -128,6 +129,17 @@ def _is_strike(text: str) -> bool:
     return is_number(text) or _is_atm(text)
 
 
+def _is_label(text: str) -> bool:
+    return _is_tenor(text) or is_number(text)
+
+
+def _is_data(texts: list[str]) -> bool:
+    """Whether a row's plain numbers stand beside a tenor, or are out of order."""
+    counts = [parse_number(text)[0] for text in texts if is_number(text) and "%" not in text]
+    ordered = counts in (sorted(set(counts)), sorted(set(counts), reverse=True))
+    return bool(counts) and (not ordered or any(parse_tenor(text, None) for text in texts))
+
+
 def _read(
     layout: _Layout,
     unit: str | None,
@@ -157,6 +169,7 @@ def _read(
         raise InputError(f"{table.name} has no volatilities.")
     headers = [table.columns[at] for at in (layout.first, layout.second) if at is not None]
     header = table.columns[layout.values[0]] if len(headers) == 2 else headers[0]
+    header = "" if _STRIKE.search(header.lower()) else header  # Its unit is the strikes'.
     converted, kind = to_annual_decimals(numbers, table, header, unit)
     panel = Panel([entries_of(table, keys[0], keys[1], converted.values, layout.values)])
     panel.refuse_conflicts(lambda row, column: f"{axes[0].names[row]} × {axes[1].names[column]}")
@@ -209,7 +222,7 @@ def _long(grid: Grid, first: re.Pattern[str], second: re.Pattern[str]) -> _Layou
     def is_header(row: list[str]) -> bool:
         one = _matching(row, first)
         named = one is not None and _matching(row, second, one) is not None
-        return named and sum(map(bool, row)) > 2 and not any(map(_is_tenor, row))
+        return named and sum(map(bool, row)) > 2 and not any(map(_is_label, row))
 
     table = find_header(grid, is_header)
     if table is None:
@@ -232,28 +245,34 @@ def _wide(
     def is_header(row: list[str]) -> bool:
         texts = list(filter(None, row))
         labels = sum(map(across, texts))
-        return labels > 0 and 2 * labels >= len(texts) and bool(any(row[1:]))
+        return labels > 0 and 2 * labels >= len(texts) and any(row[1:]) and not _is_data(texts)
 
     table = find_header(grid, is_header)
     if table is None or not len(table):
         return None
-    start = next(at for at, header in enumerate(table.columns) if at and across(header))
-    heads = [[text for text in table.cells[:50, at] if not is_gap(text)] for at in range(start)]
-    keys = [at for at, head in enumerate(heads) if 2 * sum(map(down, head)) > len(head)]
-    named = [at for at in keys if table.columns[at] or not all(map(is_number, heads[at]))]
+    headers = table.columns
+    labelled = [at for at, header in enumerate(headers) if across(header)]
+    heads = {
+        at: [text for text in table.cells[:50, at] if not is_gap(text)]
+        for at in range(len(headers))
+        if at not in labelled
+    }
+    keys = [at for at, head in heads.items() if 2 * sum(map(down, head)) > len(head)]
     if not keys:
         return None
-    key = (named or keys[-1:])[0]
-    last = max(at for at, header in enumerate(table.columns) if header)
-    values = [
+    worded = [at for at in keys if not all(map(is_number, heads[at]))]
+    leading = [at for at in keys if at < labelled[0]]
+    key = (worded or [at for at in leading if headers[at]] or leading[-1:] or keys)[0]
+    # A column of numbers under a bad header is kept, to be named, unless it is known to be other.
+    stray = [
         at
-        for at in range(key + 1, last + 1)
-        if across(table.columns[at])
-        or (
-            has_numbers(table, at)
-            and not re.search("strike|stk|forward", table.columns[at].lower())
-        )
+        for at in heads
+        if at != key
+        and (headers[at] or labelled[0] < at < labelled[-1])
+        and has_numbers(table, at)
+        and not _OTHER_COLUMN.search(headers[at].lower())
     ]
+    values = sorted(labelled + stray)
     return table, values, key
 
 

@@ -39,13 +39,14 @@ _KINDS = {
     kind: re.compile(rf"(?<![a-z])({words})(?![a-z])")
     for kind, words in {
         _BILLS: "bank.discount|discount.basis|weeks.coupon.equivalent|bill.rates",
-        "forward rates": "forwards?|fwds?",
+        "forward rates": "forwards?(?!.(look|fill))|fwds?",
         "discount factors": "discount.factors?",
         "other figures": "spread|breakeven|inflation|change|chg|volume|vol|volatility|price|minus",
         "zero": "zeros?(?!.(lower|bound))|spot|zc|zcb",
         "par": "par|constant.maturity|cmt",
     }.items()
 }
+_ECB_KINDS = {"sr": "zero", "py": "par", "if": "forward rates"}
 _NOT_ZERO = re.compile(r"(near|non|below|above|around|close.to).?zero")
 _TREASURY_HEADER = re.compile(r"[\d.,]+\s+(mo|month|yr)", re.IGNORECASE)
 _TENOR_NAMES = ("tenor", "maturity", "term", "ttm", "variable", "years", "months", "days")
@@ -136,6 +137,8 @@ def _series(label: str, bare: str | None) -> Series:
             return Series(parse_tenor(found[1], unit), kind)
     if found := re.fullmatch(r"zc(\d{3,4})yr", text):  # The Bank of Canada's hundredths of a year.
         return Series(parse_tenor(str(int(found[1]) / 100)), "zero")
+    if found := re.fullmatch(r"(?:yc\.[\w.]+\.)?(sr|py|if)_(\w+)", text):
+        return Series(parse_tenor(found[2], None), _ECB_KINDS[found[1]])
     tenor = parse_tenor(text, bare) or find_tenor(label)
     kinds = _kinds(label)
     return Series(tenor, next((kind for kind in _KINDS if kind in kinds), None))

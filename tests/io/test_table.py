@@ -1,0 +1,149 @@
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from openpyxl import Workbook
+
+from jaxrates.errors import InputError
+from jaxrates.io import grid
+from jaxrates.io.table import read_table
+from tests.io.samples import save
+
+BOOK = "id,type,notional\n007,swap,100\nNA,café,200\n"
+
+
+def read(source, **options):
+    return read_table(source, expect=("id", "type"), **options)
+
+
+def workbook(folder, **sheets):
+    book = Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        page = book.create_sheet(title)
+        for row in rows:
+            page.append(row)
+    book.save(folder / "book.xlsx")
+    return folder / "book.xlsx"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(("delimiter", "end"), [(",", "\n"), (";", "\r\n"), ("\t", "\r")])
+def test_encodings_and_delimiters(tmp_path, encoding, delimiter, end):
+    text = BOOK.replace(",", delimiter).replace("\n", end)
+    table = read(save(tmp_path, text.encode(encoding)))
+    assert table.cells.tolist() == [["007", "swap", "100"], ["NA", "café", "200"]]
+
+
+def test_rows_keep_their_lines_among_titles_blanks_and_footnotes(tmp_path):
+    text = (
+        "My book, as of Monday\n\n, ID ,Type,Fixed Rate (%),\n"
+        ',a,"two\nlines",1,\n,,,,\n,b,swap,2,\n\nSource: the desk, by hand\n'
+    )
+    table = read(save(tmp_path, text))
+    assert table.lines.tolist() == [4, 7]
+    assert table.rates("fixed_rate").values.tolist() == [1, 2]
+    assert "line 9" in table.notes[0]
+
+
+def test_all_bad_cells_are_named_at_once(tmp_path):
+    text = "id,type,end,notional\na,swap,soon,1\nb,swap,2030-01-02,lots\nc,swap,2030-01-02,1,000\n"
+    table = read(save(tmp_path, text))
+    faults = table.faults()
+    table.dates("end", faults=faults)
+    table.numbers("notional", faults=faults)
+    with pytest.raises(InputError) as caught:
+        faults.raise_if_any()
+    first, second, third = str(caught.value).splitlines()
+    assert first.endswith("line 2, column 'end': 'soon' is not a date.")
+    assert second.endswith("line 3, column 'notional': 'lots' is not a number.")
+    assert "line 4: more values than headers" in third
+
+
+def test_thousands_are_told_from_decimals_by_the_rest_of_the_table(tmp_path):
+    def notional(text):
+        return read(save(tmp_path, text)).numbers("notional")[0]
+
+    assert notional('id,type,notional\na,swap,"1,500"\n') == 1500
+    assert notional("id;type;notional;rate\na;swap;1.500;4,25\n") == 1500
+    assert notional("id;type;notional;rate\na;swap;1,500;4,25\n") == 1.5
+    with pytest.raises(InputError, match="thousands or decimals"):
+        notional("id;type;notional\na;swap;1.500\n")
+
+
+def test_another_column_can_settle_the_order_of_dates(tmp_path):
+    table = read(save(tmp_path, "id,type,start,end\na,swap,01/02/2024,13/02/2030\n"))
+    assert str(table.dates("start", also=["end"]).values[0]) == "2024-02-01"
+
+
+def test_a_dataframe_reads_like_its_file():
+    frame = pd.DataFrame({"id": ["007", "NA"], "type": ["swap", None], "notional": [1e6, np.nan]})
+    table = read(frame.set_index("id"))
+    assert table.cells.tolist() == [["007", "swap", "1000000"], ["NA", "", ""]]
+    assert table.place(1, "type") == "the DataFrame, row 2, column 'type'"
+
+
+def test_sheets_are_found_or_asked_for(tmp_path):
+    rows = [["id", "type"], ["a", "swap"]]
+    assert len(read(workbook(tmp_path, about=[["Read me"]], trades=rows))) == 1
+    path = workbook(tmp_path, usd=rows, eur=[*rows, ["b", "swap"]])
+    assert len(read(path, sheet="EUR")) == 2
+    for sheet in (None, "gbp"):
+        with pytest.raises(InputError, match=r"(?=.*--sheet).*'usd', 'eur'"):
+            read(path, sheet=sheet)
+
+
+def test_a_workbooks_percent_format_is_a_unit_and_a_bare_formula_is_no_gap(tmp_path):
+    book = Workbook()
+    for row in (["id", "type", "rate", "notional"], ["=1+1", "swap", 0.0435, "=2*50"]):
+        book.active.append(row)
+    book.active["C2"].number_format = "0.00%"
+    book.save(tmp_path / "book.xlsx")
+    table = read(tmp_path / "book.xlsx")
+    assert table.cells[0, :3].tolist() == ["=1+1", "swap", "4.35%"]
+    with pytest.raises(InputError, match=r"row 2, column 'notional': '=2\*50' is not a number"):
+        table.numbers("notional")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "is empty"),
+        (b"<!DOCTYPE html><html>id,type</html>", "HTML"),
+        (b"\xd0\xcf\x11\xe0old", r"old \.xls"),
+        (b"PK\x03\x04cut", "damaged"),
+        (b"\x89PNG\x00\x00\x01" + bytes(range(256)), "neither text"),
+        (b'id,type\n"a,swap\nb,swap\n', "line 2: a quotation mark"),
+        (b"name,kind\x1b[2J\n", r"no header with the columns 'id', 'type'.*kind\\x1b"),
+    ],
+)
+def test_what_is_not_a_table(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(save(tmp_path, content))
+
+
+def test_missing_files_and_folders(tmp_path):
+    for path in (tmp_path / "absent.csv", tmp_path):
+        with pytest.raises(InputError, match="Cannot read"):
+            read(path)
+
+
+def test_limits(tmp_path, monkeypatch):
+    with open(tmp_path / "large.csv", "wb") as file:
+        file.truncate(grid.MAX_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 100 MB"):
+        read(tmp_path / "large.csv")
+    with pytest.raises(InputError, match="limit of 2,000,000 rows"):
+        read(save(tmp_path, "id,type\n" + "a,b\n" * 2_000_001))
+    with pytest.raises(InputError, match="limit of 20,000 columns"):
+        read(save(tmp_path, "id,type" + ",x" * 20_000))
+    with pytest.raises(InputError, match="limit of 20,000,000 cells"):
+        read(save(tmp_path, "id,type" + ",x" * 10_000 + "\na" * 3000))
+    monkeypatch.setattr(grid, "MAX_UNPACKED_BYTES", 1_000_000)
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", bytes(1_000_001))
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        read(save(tmp_path, packed.getvalue(), "book.xlsx"))
