@@ -1,13 +1,20 @@
-from . import paper, targets
+from . import paper, plot, targets
+from .app.book import Book, Valuation, build_curve, price
 from .calibration.diagnostics import compare, profile, rolling
 from .calibration.fit import Fit
 from .calibration.fitting import calibrate, calibrate_many
 from .calibration.history import YieldHistory
 from .calibration.hurst import hurst
 from .calibration.target import Target
+from .data.example import example_book
+from .data.treasury import example_treasury
 from .errors import InputError
+from .io.download import download_treasury
+from .io.fixings import read_fixings
 from .io.history import read_history
 from .io.models import load, save
+from .io.quotes import read_quotes
+from .io.volatilities import read_cap_volatilities, read_swaption_volatilities
 from .model.curves import Curve, FlatCurve, InterpolatedCurve
 from .model.drivers import Brownian, OrnsteinUhlenbeck, Volterra
 from .model.kernel import CustomKernel, Kernel
@@ -17,14 +24,17 @@ from .model.theta import Vasicek
 from .model.volatility import Decaying, Piecewise
 from .pricing.bachelier import normal_price, normal_volatility
 from .pricing.bonds import bond_volatility, conditional_bond, conditional_forward
-from .pricing.compounded import compounded_log_convexity
+from .pricing.compounded import average_rate, compounded_log_convexity, compounded_rate, term_rate
 from .pricing.convexity import convexity, log_convexity
 from .pricing.greeks import greeks
 from .pricing.options import bond_option, cap, caplet
 from .pricing.swaptions import cms_rate, swap_rate, swaption, swaption_volatility
+from .simulation.monte_carlo import monte_carlo
+from .simulation.paths import simulate
 
 __version__: str
 __all__ = [
+    "Book",
     "Brownian",
     "Curve",
     "CustomKernel",
@@ -41,11 +51,14 @@ __all__ = [
     "RiemannLiouville",
     "Target",
     "Tempered",
+    "Valuation",
     "Vasicek",
     "Volterra",
     "YieldHistory",
+    "average_rate",
     "bond_option",
     "bond_volatility",
+    "build_curve",
     "calibrate",
     "calibrate_many",
     "cap",
@@ -53,22 +66,35 @@ __all__ = [
     "cms_rate",
     "compare",
     "compounded_log_convexity",
+    "compounded_rate",
     "conditional_bond",
     "conditional_forward",
     "convexity",
+    "download_treasury",
+    "example_book",
+    "example_treasury",
     "greeks",
     "hurst",
     "load",
     "log_convexity",
+    "monte_carlo",
     "normal_price",
     "normal_volatility",
     "paper",
+    "plot",
+    "price",
     "profile",
+    "read_cap_volatilities",
+    "read_fixings",
     "read_history",
+    "read_quotes",
+    "read_swaption_volatilities",
     "rolling",
     "save",
+    "simulate",
     "swap_rate",
     "swaption",
     "swaption_volatility",
     "targets",
+    "term_rate",
 ]

@@ -12,7 +12,7 @@ from jaxrates.calibration.fitting import Targets, calibrate, calibrate_many, sid
 from jaxrates.calibration.history import YieldHistory
 from jaxrates.calibration.history_target import history as history_target
 from jaxrates.calibration.solver import MAX_STEPS, Point, solve
-from jaxrates.calibration.specifications import FOR_HISTORIES, FOR_OPTIONS
+from jaxrates.calibration.specifications import horizon, standard
 from jaxrates.calibration.target import Target
 from jaxrates.errors import InputError
 from jaxrates.model.curves import Curve
@@ -25,7 +25,7 @@ def profile(fit: Fit, name: str = "H", values: Sequence[float] | None = None) ->
     """A pandas Series of the fit's `rmse` with one parameter held at each value, the rest refitted.
 
     A flat profile means that the data does not identify the parameter. The default values are
-    21 points across its bounds.
+    the fitted one and 21 across its bounds.
     """
     import pandas as pd
 
@@ -35,7 +35,8 @@ def profile(fit: Fit, name: str = "H", values: Sequence[float] | None = None) ->
     if values is None:
         if not np.isfinite(space.upper[k] - space.lower[k]):
             raise InputError(f"{name} has no bounds, so give the values of its profile")
-        held = np.linspace(float(problem.lower[k]), float(problem.upper[k]), 21)
+        across = np.linspace(float(problem.lower[k]), float(problem.upper[k]), 21)
+        held = np.union1d(across, fit._solution.point.u[k])
     else:
         held = np.sort(np.arcsinh(np.asarray(values, float) / space.scales[k]))
     best = fit._solution.point.u
@@ -55,7 +56,9 @@ def profile(fit: Fit, name: str = "H", values: Sequence[float] | None = None) ->
 
     down, up = side_by_side(walk, [held[held < best[k]][::-1], held[held >= best[k]]])
     index = pd.Index((space.scales[k] * np.sinh(held)).round(12), name=name)
-    return pd.Series(down[::-1] + up, index, name="rmse")
+    errors = pd.Series(down[::-1] + up, index, name="rmse")
+    errors.attrs["relative"] = fit.targets[0].relative
+    return errors
 
 
 def left_out_error(fit: Fit) -> float:
@@ -84,7 +87,7 @@ def compare(models: Curve | Mapping[str, Model], targets: Targets) -> Any:
 
     Args:
         models: Models by name, or today's curve for the standard ones. For option quotes these
-            include Hull-White and G2++ with the same decaying volatility as the others.
+            include Hull-White and G2++ with the same time-dependent volatility as the others.
 
     Returns:
         A DataFrame by model, with the number of `parameters`, the first target's `rmse`, its
@@ -95,8 +98,7 @@ def compare(models: Curve | Mapping[str, Model], targets: Targets) -> Any:
 
     if not isinstance(models, Mapping):
         listed = [targets] if isinstance(targets, Target) else targets
-        standard = FOR_HISTORIES if all(t.sampling is not None for t in listed) else FOR_OPTIONS
-        models = {specification.name: specification.model(models) for specification in standard}
+        models = {one.name: one.model(models, horizon(listed)) for one in standard(listed)}
     rows = [comparison_row(calibrate(model, targets)) for model in models.values()]
     return pd.DataFrame(rows, pd.Index(list(models), name="model"))
 
@@ -112,12 +114,20 @@ def comparison_row(fit: Fit) -> dict[str, Any]:
 
 
 def rolling(
-    model: Model, history: YieldHistory, *, window: float = 2.0, step: float = 0.25, **options: Any
+    model: Model,
+    history: YieldHistory,
+    *,
+    window: float = 2.0,
+    step: float = 0.25,
+    lags: Sequence[int] | None = None,
+    noise: float | None = None,
+    **options: Any,
 ) -> Any:
     """Fit each window of a history, in one batched call.
 
     Args:
         window, step: In years. The last window ends on the last date.
+        lags, noise: As in `targets.history`.
         **options: Passed to `calibrate_many`.
 
     Returns:
@@ -136,7 +146,7 @@ def rolling(
     for end in ends:
         try:
             part = dataclasses.replace(history.between(end - length, end), warnings=())
-            targets[end] = history_target(part)
+            targets[end] = history_target(part, lags=lags, noise=noise)
         except InputError as error:
             rows[end] = {"converged": False, "warnings": str(error)}
     if not targets:

@@ -19,6 +19,9 @@ from jaxrates.errors import InputError
 from jaxrates.model.model import Model
 from jaxrates.numerics.arrays import is_concrete
 
+HEAT_STEPS = 40
+FINALISTS = 4
+
 Targets = Target | Sequence[Target]
 
 
@@ -40,17 +43,26 @@ def calibrate(
         fixed: Names of parameters that keep the model's values.
         bounds: (lower, upper) by name. The defaults are the supported domain.
         starts: How many starts to spread over the usual range, or the starts themselves as
-            mappings. The default is 2 to 16, by the number of parameters.
+            mappings. The default is 2 to 24, by the number of parameters.
         optimizer: Any optax optimiser, in place of L-BFGS. It works on asinh(x/scale), in which
             a step of 0.01 is a change of about 1%.
         max_steps: For each start: by default 300 for L-BFGS, else 5,000.
     """
     listed, space, problem = set_up(model, targets, fixed, bounds)
-    search = functools.partial(solve, problem, max_steps=_limit(max_steps, optimizer))
-    solutions = side_by_side(
-        lambda start: jax.device_get(search(start, optimizer=optimizer)),
-        _in_precision(space.starts(starts), model),
-    )
+    limit = _limit(max_steps, optimizer)
+
+    def search(starts: Any, steps: np.int32) -> list[Solution]:
+        run = functools.partial(solve, problem, max_steps=steps, optimizer=optimizer)
+        return side_by_side(lambda start: jax.device_get(run(start)), starts)
+
+    # Every start gets a first heat, and only the best few go on, as most of the rest lead nowhere.
+    heat = limit if optimizer else np.minimum(limit, np.int32(HEAT_STEPS))
+    solutions = search(_in_precision(space.starts(starts), model), heat)
+    solutions.sort(key=lambda solution: solution.point.loss)
+    unfinished = [s.point.u for s in solutions[:FINALISTS] if heat == s.steps < limit]
+    if unfinished:
+        finals = search(unfinished, limit - heat)
+        solutions += [final._replace(steps=final.steps + heat) for final in finals]
     return make_fit(listed, space, problem, best_of(solutions))
 
 
@@ -140,10 +152,10 @@ def best_of(solutions: Sequence[Solution]) -> Solution:
     return min(tied, key=lambda solution: (not solution.converged, solution.point.loss))
 
 
-def _limit(max_steps: int | None, optimizer: Any) -> np.ndarray:
+def _limit(max_steps: int | None, optimizer: Any) -> np.int32:
     if max_steps is not None and max_steps < 1:
         raise InputError(f"max_steps must be at least 1, got {max_steps}")
-    return np.asarray(max_steps or (MAX_STEPS if optimizer is None else 5000), np.int32)
+    return np.int32(max_steps or (MAX_STEPS if optimizer is None else 5000))
 
 
 def _in_precision(tree: Any, model: Model) -> Any:

@@ -17,19 +17,19 @@ from jaxrates.model.model import Model, dynamics_parameters
 class Kind(NamedTuple):
     scale: float
     bounds: tuple[float, float]
-    starts: tuple[float, float] | None = None  # the range that further starts are spread over
+    starts: tuple[float, ...] = ()  # evenly spaced quantiles of the further starts
     vague: float = np.inf  # a larger standard error leaves the parameter not identified
 
 
 _RATE = Kind(0.05, (-1.0, 1.0))
 KINDS = {
-    "H": Kind(0.5, (0.01, 2.0), (0.1, 1.5), vague=0.12),
-    "alpha": Kind(0.05, (-0.1, 10.0), (0.0, 2.0)),
-    "beta": Kind(0.05, (0.0, 10.0), (0.02, 4.0)),
+    "H": Kind(0.5, (0.01, 2.0), (0.15, 0.9, 1.5), vague=0.12),
+    "alpha": Kind(0.05, (-0.1, 10.0), (0.0, 0.1, 5.0)),
+    "beta": Kind(0.05, (0.0, 10.0), (0.03, 0.6, 1.5, 6.0)),
     "sigma": Kind(1e-4, (0.0, 1.0)),
     "sigmas": Kind(1e-3, (0.0, 1.0)),
-    "decay": Kind(0.05, (-0.5, 5.0), (-0.01, 0.08)),
-    "rho": Kind(1.0, (-1.0, 1.0), (-0.9, 0.6)),
+    "decay": Kind(0.05, (-0.5, 5.0), (-0.01, 0.02, 0.06, 4.0)),
+    "rho": Kind(1.0, (-1.0, 1.0), (-0.95, -0.6, 0.6)),
     "speed": Kind(0.05, (-0.1, 10.0), (0.02, 2.0)),
     **dict.fromkeys(["theta", "r0", "mean", "rate", "zero_rates"], _RATE),
 }
@@ -78,7 +78,7 @@ class Space:
             return self.to_solver(np.clip(points, self.lower, self.upper))
 
         spread = [k for k, kind in enumerate(self.kinds) if kind.starts]
-        count = (1, 2, 4, 6, 12, 16)[min(len(spread), 5)] if starts is None else starts
+        count = (1, 2, 7, 9, 16, 24)[min(len(spread), 5)] if starts is None else starts
         if count < 1:
             raise InputError(f"starts must be at least 1, got {count}")
         points = np.tile(self.to_solver(first), (count, 1))
@@ -86,8 +86,8 @@ class Space:
         for k, shares in zip(spread, _latin_square(count - 1, len(spread)), strict=True):
             ends = np.array(self.kinds[k].starts) / (pairs if self.kinds[k] is KINDS["rho"] else 1)
             ends = np.clip(ends, self.lower[k], self.upper[k])
-            low, high = np.arcsinh(ends / self.scales[k])
-            points[1:, k] = low + (high - low) * shares
+            knots = np.arcsinh(ends / self.scales[k])
+            points[1:, k] = np.interp(shares, np.linspace(0, 1, len(knots)), knots)
         return points
 
     def _with(self, point: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:

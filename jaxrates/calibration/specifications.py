@@ -1,16 +1,18 @@
 """Models named by a few words, as starting points for a fit."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxrates.calibration.target import Target
 from jaxrates.errors import InputError
 from jaxrates.model.drivers import Brownian, OrnsteinUhlenbeck
 from jaxrates.model.kernels import Exponential, RiemannLiouville, Tempered
 from jaxrates.model.model import Model
 from jaxrates.model.volatility import Decaying, Piecewise
 
-KNOTS = (1.0, 2.0, 5.0, 10.0, 20.0)
+KNOTS = (0.25, 2.0, 5.0, 10.0, 20.0)
 MOST_FACTORS = 4
 
 
@@ -54,18 +56,31 @@ class Specification(NamedTuple):
 
 
 HULL_WHITE = Specification("exponential")
-RECOMMENDED = Specification("rl", "ou", "decaying", 2)
+RECOMMENDED = Specification("rl", "ou", "piecewise")
 
-# A history says nothing of how σ changes with time.
+# Only options say how σ changes with time.
 FOR_HISTORIES = (HULL_WHITE, Specification(), Specification("tempered"), Specification("rl", "ou"))
 FOR_OPTIONS = tuple(
     specification._replace(volatility=volatility)
-    for volatility in ("constant", "decaying")
+    for volatility in ("constant", "decaying", "piecewise")
     for specification in (
         HULL_WHITE,
         Specification(),
         Specification("rl", "ou"),
         Specification("exponential", factors=2),
-        Specification("rl", "ou", factors=2),
     )
 )
+
+
+def standard(targets: Sequence[Target]) -> tuple[Specification, ...]:
+    return FOR_OPTIONS if _option_lives(targets) else FOR_HISTORIES
+
+
+def horizon(targets: Sequence[Target]) -> float:
+    """How far ahead the targets see the volatility."""
+    return max(_option_lives(targets), default=30.0)
+
+
+def _option_lives(targets: Sequence[Target]) -> list[float]:
+    labels = {"swaptions": "expiry", "caps": "maturity"}
+    return [t.labels[labels[t.name]].max() for t in targets if labels.get(t.name) in t.labels]

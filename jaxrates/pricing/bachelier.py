@@ -55,7 +55,7 @@ def option_sign(call: Numbers) -> Numbers:
     call = call if isinstance(call, jax.Array) else np.asarray(call)
     if call.dtype != bool:
         raise InputError(f"an option's side must be True or False, got {call!r:.80}")
-    return call.astype(np.float32) * 2 - 1
+    return call.astype(np.int8) * 2 - 1
 
 
 @compiled

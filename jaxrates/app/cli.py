@@ -1,0 +1,54 @@
+"""The `jaxrates` command.
+
+The exit status is 0 for success, 2 for bad input, and 1 for anything else, a fit that did not
+converge included. Commands import what they need when they run, so that `--help` is quick.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from jaxrates import __version__
+from jaxrates.app.commands.calibrate import calibrate
+from jaxrates.app.commands.convexity import convexity
+from jaxrates.app.commands.download import download
+from jaxrates.app.commands.hurst import hurst
+from jaxrates.app.commands.price import price
+from jaxrates.app.commands.serve import serve
+from jaxrates.app.runtime import MissingExtra, configure
+from jaxrates.app.terminal import print_text
+from jaxrates.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (calibrate, convexity, hurst, price, download, serve):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print_text(f"jaxrates {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def jaxrates(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Gaussian Volterra ("rough") short-rate models: calibration, convexity, prices and risk."""
+
+
+def main() -> None:
+    configure()
+    try:
+        app(prog_name="jaxrates")
+    except (InputError, MissingExtra) as error:
+        print_text(f"Error: {error}", stderr=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

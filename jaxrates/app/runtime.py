@@ -1,0 +1,44 @@
+"""What the command line and the service set up for themselves. The library sets nothing."""
+
+import contextlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import platformdirs
+
+EXTRAS = {"plot": ("matplotlib",), "service": ("fastapi", "uvicorn")}
+
+
+class MissingExtra(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require_extra(extra: str) -> None:
+    for module in EXTRAS[extra]:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtra(
+                f'this needs {module}. Install it with: python -m pip install "jaxrates[{extra}]"'
+            )
+
+
+def configure() -> None:
+    """Turn on float64, and keep compiled code in the user's cache folder.
+
+    JAX reads these from the environment when it is imported, which `--help` then never needs to do.
+    """
+    settings: dict[str, object] = {"jax_enable_x64": True}
+    folder = Path(os.environ.get("JAXRATES_CACHE") or platformdirs.user_cache_dir("jaxrates"))
+    with contextlib.suppress(OSError):  # without a cache, everything still works
+        (folder / "compiled").mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder / "compiled", os.W_OK) and not os.environ.get(
+            "JAX_COMPILATION_CACHE_DIR"
+        ):
+            settings["jax_compilation_cache_dir"] = str(folder / "compiled")
+            settings["jax_persistent_cache_min_compile_time_secs"] = 0.0
+    for name, value in settings.items():
+        if "jax" in sys.modules:
+            sys.modules["jax"].config.update(name, value)
+        else:
+            os.environ[name.upper()] = str(value)

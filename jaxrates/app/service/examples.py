@@ -1,0 +1,51 @@
+"""Made-up requests, shown in the OpenAPI document and used to warm the service."""
+
+from typing import Any
+
+
+def _model(kernel: dict[str, Any]) -> dict[str, Any]:
+    driver = {"type": "brownian", "sigma": {"type": "constant", "sigma": 0.01}}
+    return {
+        "format": "jaxrates-model",
+        "version": 1,
+        "factors": [{"kernel": kernel, "driver": driver}],
+        "correlation": [[1.0]],
+        "curve": {"type": "flat", "rate": 0.04},
+    }
+
+
+ROUGH = _model({"type": "rl", "H": 0.3})
+HULL_WHITE = _model({"type": "exponential", "alpha": 0.03})
+
+_CURVE = [
+    {"instrument": tenor, "quote": rate}
+    for tenor, rate in {"1Y": 0.042, "2Y": 0.04, "5Y": 0.038, "10Y": 0.039, "20Y": 0.04}.items()
+]
+
+CONVEXITY = {"model": ROUGH, "t": [1, 5], "t1": [1, 5], "t2": [1.25, 5.25], "tau": [1, 5]}
+PRICE = {
+    "date": "2025-06-02",
+    "curve": _CURVE,
+    "model": ROUGH,
+    "risk": True,
+    "trades": [
+        {"id": "future", "type": "future", "contract": "SR3M7"},
+        {
+            "id": "swap",
+            "type": "swap",
+            "start": "2025-06-04",
+            "end": "2032-06-04",
+            "notional": 1e7,
+            "fixed_rate": 0.038,
+        },
+    ],
+}
+CALIBRATION = {
+    "date": "2025-06-02",
+    "curve": _CURVE,
+    "swaptions": {
+        "rows": ["1Y", "5Y", "10Y"],
+        "columns": ["2Y", "5Y", "10Y"],
+        "values": [[118, 106, 97], [102, 96, 90], [94, 89, None]],
+    },
+}
