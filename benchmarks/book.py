@@ -11,7 +11,7 @@ from jaxrates.app.book import Book, price
 DATE = "2025-06-10"
 MONTHS = [3, 6, 9, 12, 15, 18, 21, *(12 * n for n in (*range(2, 11), 12, 15, 20, 25, 30, 40, 50))]
 RATES = [0.036 + 0.006 * np.exp(-months / 18) - 1e-5 * abs(months - 180) / 2 for months in MONTHS]
-QUOTES = pd.DataFrame({"tenor": [f"{n}M" for n in MONTHS], "rate (%)": 100 * np.array(RATES)})
+QUOTES = {f"{months}M": rate for months, rate in zip(MONTHS, RATES, strict=True)}
 BUMP = 1e-7
 
 
@@ -76,7 +76,7 @@ def deltas():
     trades, peer = made_up_swaps(1000), QuantLibBook()
     book, swaps = Book(trades, date=DATE), peer.build(trades)
     return Case(
-        f"1,000 swaps with deltas to {len(MONTHS)} quotes, from the quotes",
+        f"1,000 swaps with deltas to {len(MONTHS)} quotes, the curve's build included",
         lambda: book.price(QUOTES, risk=True).deltas.to_numpy(),
         [Peer("QuantLib, bump and reprice", lambda: peer.deltas(swaps), 50, relative_error, 1e-4)],
         repeats=5,

@@ -1,7 +1,7 @@
 """Dated trades from Python: tables or paths in, tables out. The command and service call these."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any, TypeAlias
@@ -27,7 +27,7 @@ from jaxrates.trades.conventions import Market, as_index
 from jaxrates.trades.curves import BuiltCurve
 from jaxrates.trades.terms import OPTIONS
 
-Quotes: TypeAlias = Source | Sequence[Source]
+Quotes: TypeAlias = Source | Sequence[Source] | Mapping[str, float]
 ModelSource: TypeAlias = Model | str | os.PathLike[str] | None
 
 _EXTRAPOLATION = 1 / 12  # Years past the curve's last node that need no warning.
@@ -68,7 +68,9 @@ class Valuation:
         return document | {"notes": list(self.notes), "warnings": list(self.warnings)}
 
     def __repr__(self) -> str:
-        table = repr(self.trades.dropna(axis=1, how="all"))
+        table = self.trades.dropna(axis=1, how="all").to_string(
+            max_rows=40, na_rep="-", index=False
+        )
         return "\n".join([table, *self._summary()])
 
     def _repr_html_(self) -> str:
@@ -112,6 +114,7 @@ class Book:
         self._remarks = _Remarks()
         self._market = _market(date, index, fixings, fixings_unit, date_order, self._remarks)
         self._read = read_book(trades, self._market, unit=unit, date_order=date_order, sheet=sheet)
+        self._labels = dict(pd.DataFrame({"id": self._read.ids, "type": self._read.types}))
 
     def price(
         self,
@@ -125,8 +128,8 @@ class Book:
         """Each trade's value, its rate or price, and its convexity.
 
         Args:
-            curve: One or several tables of swap and futures quotes, or a `Curve` whose time zero
-                is the valuation date. It replaces the model's curve.
+            curve: Quotes as `build_curve` takes them, or a `Curve` whose time zero is the
+                valuation date. It replaces the model's curve.
             model: A model or a saved one. Without it there is no convexity, and no options.
             risk: Also give the book's deltas and Greeks.
             interpolation: `"log-linear"` or `"cubic"`, for a curve built from quotes.
@@ -164,7 +167,7 @@ class Book:
         return Valuation(
             date=iso(market.today),
             index=market.index.name,
-            trades=pd.DataFrame({"id": read.ids, "type": read.types, **columns}),
+            trades=pd.DataFrame(self._labels | columns),
             total=float(columns["pv"].sum()),
             deltas=None if deltas is None else pd.Series(deltas, name="delta", dtype=float),
             greeks=greeks,
@@ -185,7 +188,7 @@ class Book:
                 )
         if not is_double(jnp.result_type(float)):
             cautions.append(
-                "JAX is in float32, so values are good to about a millionth of notional. For "
+                "JAX is in float32, so values are good to a few millionths of notional. For "
                 "money, first call jax.config.update('jax_enable_x64', True)."
             )
         return cautions
@@ -230,7 +233,8 @@ def build_curve(
     """The discount curve that reprices swap and futures quotes, in years of 365 days from `date`.
 
     Args:
-        quotes: One or several tables of par rates by tenor and futures prices by contract.
+        quotes: Par rates by tenor and futures prices by contract: one or several tables, or a
+            mapping such as `{"SR3M4": 94.9, "5Y": 0.04}`, whose rates are decimals.
         model: Its convexity is taken out of the futures, and out of the swaps' payment lag.
         fixings: Past rates, for futures that have begun.
         unit: The unit of the swap rates, for a table that does not say.
@@ -285,8 +289,13 @@ def _built(
     unit: str | None,
     remarks: _Remarks,
 ) -> BuiltCurve:
-    table = remarks.keep(read_quotes(sources, unit=unit))
-    names, quotes = table["instrument"].tolist(), table["quote"].to_numpy()
+    if isinstance(sources, Mapping):
+        if unit not in (None, "decimal"):
+            raise InputError("A mapping of quotes has decimal rates: it takes no other unit.")
+        names, quotes = list(sources), list(sources.values())
+    else:
+        table = remarks.keep(read_quotes(sources, unit=unit))
+        names, quotes = table["instrument"].tolist(), table["quote"].to_numpy()
     dynamics = None if model is None else model.dynamics
     built = BuiltCurve(market, names, quotes, dynamics, interpolation)
     remarks.warnings += built.warnings

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
+from jaxrates.io.numerals import parse_number
 from jaxrates.io.sources import Source
 from jaxrates.io.table import column_key
 from jaxrates.io.tenors import parse_tenor
@@ -139,7 +140,7 @@ class _Reader:
         columns, index = self.columns, self.market.index
         for name, (types, _) in COLUMNS.items():
             if name in columns and (others := ~self.of(types) & (self.codes >= 0)).any():
-                filled = columns.each(name, lambda text: FLAGS.get(column_key(text)) != 0, False)
+                filled = columns.each(name, _is_filled, False)
                 columns.report(
                     others & filled, name, lambda row: f"it does not apply to a {self.types[row]}"
                 )
@@ -263,6 +264,10 @@ class _Reader:
         early = self.of("swaption") & (first < expiry)
         self.check(early, "start", "it must not be before the expiry")
         return start, end, expiry, tenor
+
+
+def _is_filled(text: str) -> bool:
+    return FLAGS.get(column_key(text)) != 0 and parse_number(text)[0] != 0
 
 
 def _frequency(text: str) -> int:

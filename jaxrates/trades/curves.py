@@ -14,7 +14,7 @@ from jaxrates.errors import InputError
 from jaxrates.model.component import compiled
 from jaxrates.model.curves import INTERPOLATIONS, InterpolatedCurve
 from jaxrates.model.dynamics import Dynamics
-from jaxrates.numerics.arrays import EXACT, is_double
+from jaxrates.numerics.arrays import EXACT, as_floats, is_double
 from jaxrates.trades.blocks import PaddedCurve, capacity, concatenate, pad, padded_curve
 from jaxrates.trades.calendars import iso
 from jaxrates.trades.conventions import Market
@@ -32,6 +32,7 @@ from jaxrates.trades.projection import Projected, log_convexities, project
 from jaxrates.trades.schedules import add_tenor, parse_tenors, schedule
 
 MOST_QUOTES = 256
+_LARGEST_RATE = 0.6
 _STEPS = 40
 _SPIKE = 0.01  # A forward rate this far beyond both of its neighbours gets a warning.
 
@@ -118,14 +119,20 @@ class BuiltCurve:
             raise InputError(
                 f"The interpolation must be {' or '.join(INTERPOLATIONS)}, got {interpolation!r}."
             )
-        found = resolve_instruments(market, tuple(instruments), dynamics is not None)
+        found = resolve_instruments(market, tuple(map(str, instruments)), dynamics is not None)
         self.instruments = found
         self._dynamics, self._interpolation = dynamics, str(interpolation)
         self._order = np.argsort(found.pillars)
         self._names = [found.names[i] for i in self._order]
         self._times = market.time(found.pillars[self._order])
-        quotes = np.asarray(quotes, float)
-        self._targets = np.where(found.future, 1 - quotes / 100, quotes)[self._order]
+        quotes = as_floats("a curve's quotes", quotes)
+        if np.shape(quotes) != found.future.shape:
+            raise InputError("A curve needs one number for each instrument.")
+        rates = np.where(found.future, 1 - quotes / 100, quotes)
+        for i in np.flatnonzero(~(np.abs(rates) <= _LARGEST_RATE)):
+            like = "price such as 95.25" if found.future[i] else "decimal rate such as 0.04"
+            raise InputError(f"The curve's {found.names[i]} is {quotes[i]:g}, not a {like}.")
+        self._targets = rates[self._order]
         self._convexity = log_convexities(dynamics, found.coupons)
 
         solution = self._solve(len(quotes))
@@ -137,8 +144,8 @@ class BuiltCurve:
                 f"No curve reprices {found.names[i]} at {shown} together with the quotes that end "
                 "before it. Check that quote and its unit."
             )
-        self._zero_rates, self._jacobian = solution
-        self.padded = padded_curve(self._times, self._zero_rates, self._interpolation)
+        self.padded, self._jacobian = solution
+        self._zero_rates = self.padded.zero_rates[: len(quotes)]
         self.warnings = self._spikes()
 
     @property
@@ -164,12 +171,10 @@ class BuiltCurve:
         to_rate = -(to_quotes / weights.sum(axis=1)) @ weights
         return to_quotes, projected.pull_back(to_rate, np.zeros_like(to_rate))[1]
 
-    def _solve(self, count: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """The zero rates and Jacobian that fit the first `count` quotes, or None."""
+    def _solve(self, count: int) -> tuple[PaddedCurve, np.ndarray] | None:
+        """The curve and Jacobian that fit the first `count` quotes, or None."""
         targets = self._targets[:count]
-        if not np.isfinite(targets).all():
-            return None
-        zero_rates = np.clip(targets, -0.05, 0.5)
+        zero_rates = np.maximum(targets, -0.05)
         curve = padded_curve(self._times[:count], zero_rates, self._interpolation)
         size, structure = len(curve.times), jax.tree.structure(curve)
         arrays = self._padded_arrays(count, size)
@@ -186,7 +191,7 @@ class BuiltCurve:
                     break
                 step = step / 2
                 continue
-            best, zero_rates, solution = error, trial, (trial, jacobian)
+            best, zero_rates, solution = error, trial, (curve, jacobian)
             if best < tolerance:
                 break
             try:

@@ -109,7 +109,9 @@ def test_market_futures_reprice(data):
     ("instruments", "values", "message"),
     [
         (["1Y", "10Y", "20Y", "30Y"], [0.04, 0.04, 0.2, 0.04], "No curve reprices 20Y at 20%"),
-        (["1Y", "2Y"], [0.04, np.nan], "No curve reprices 2Y"),
+        (["1Y", "2Y"], [0.04, np.nan], "2Y is nan, not a decimal rate"),
+        (["1Y", "2Y"], [0.04, 4.0], "2Y is 4, not a decimal rate"),
+        (["1Y", "SR3M5"], [0.04, 0.04], "SR3M5 is 0.04, not a price"),
         (["1Y", "12M"], [0.04, 0.04], "1Y and 12M both end on 2025-03-25"),
         (["SR1H4", "1Y"], [95, 0.04], "SR1H4 has begun, so the SOFR fixing of 2024-03-01"),
         (["SR1G4", "1Y"], [95, 0.04], "SR1G4 is fully fixed"),
@@ -118,7 +120,7 @@ def test_market_futures_reprice(data):
 )
 def test_a_curve_that_cannot_be_built_names_the_quote(instruments, values, message):
     with pytest.raises(jxr.InputError, match=message):
-        BuiltCurve(Market(TODAY), instruments, values)
+        build_curve(dict(zip(instruments, values, strict=True)), date=TODAY)
 
 
 def test_a_spike_in_the_forward_rate_is_named():

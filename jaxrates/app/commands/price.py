@@ -34,7 +34,10 @@ def price(
     ] = None,
     curve: Annotated[
         list[Path] | None,
-        typer.Option(help="Swap or futures quotes. Repeat it to join files. Replaces the model's."),
+        typer.Option(
+            metavar="<path>",
+            help="Swap or futures quotes, in place of the model's curve. Repeatable.",
+        ),
     ] = None,
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Valuation date.")] = None,
     index: Annotated[str, typer.Option(metavar="SOFR|ESTR|SONIA", help="Overnight rate.")] = "SOFR",
