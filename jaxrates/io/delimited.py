@@ -86,13 +86,14 @@ def _split(
         strict=strict,
     )
     rows, lines, line = [], [], 1
+    seen: dict[str, str] = {}  # Cells repeat a great deal, so equal ones share their memory.
     unclosed = "a quotation mark is never closed, or a cell is far too long"
     try:
         for row in reader:
             # Without `strict`, an open quotation mark would swallow the rows below it.
             if not strict and reader.line_num > line and any(delimiter in cell for cell in row):
                 raise InputError(f"{name}, line {line}: {unclosed}.")
-            rows.append(row)
+            rows.append(list(map(seen.setdefault, row, row)))
             lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:

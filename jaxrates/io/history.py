@@ -86,7 +86,7 @@ def read_history(
     days = panel.row_keys
     summary = (
         f"{_names(layouts)}: {len(days):,} dates from {days[0]} to {days[-1]}, at "
-        f"{listed(labels, 15)}, with {np.isnan(panel.values).sum():,} gaps."
+        f"{listed(labels, 15)}. Gaps: {np.isnan(panel.values).sum():,}."
     )
     notes = (
         summary,
@@ -206,7 +206,7 @@ def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -
                 name=table.name,
                 stated=each,
                 unit=unit,
-                guess=partial(_guess_unit, layout, written.where(used), written.where(group)),
+                guess=partial(_guess_unit, layout, written, used, group),
             )
             values[used] = converted.values
             notes.append(converted.note)
@@ -215,12 +215,12 @@ def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -
 
 
 def _guess_unit(
-    layout: YieldLayout, inside: Entries, whole: Entries, values: np.ndarray
+    layout: YieldLayout, written: Entries, inside: np.ndarray, whole: np.ndarray, values: np.ndarray
 ) -> units.Guess:
     """The unit that the window shows, or else the whole table, or else the publisher's habit."""
-    guess = _guess_from(Panel([inside]))
+    guess = _guess_from(Panel([written.where(inside)]))
     if guess.unit is None and units.level(values) < 1:
-        guess = wider if (wider := _guess_from(Panel([whole]))).unit else guess
+        guess = wider if (wider := _guess_from(Panel([written.where(whole)]))).unit else guess
         published = layout.treasury_style or layout.kind == "par"
         if guess.unit is None and published and units.rounding(values) == 0.01:
             return units.Guess("percent", "they have the publisher's two decimal places")

@@ -19,6 +19,7 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' _])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _PLAIN = re.compile(r"\d*(?:([.,])\d*)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_LARGEST = 1e30  # Larger numbers are some program's mark for an error, and overflow in sums.
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 
 
@@ -66,7 +67,7 @@ def parse_number(text: str, decimal: str | None = "any") -> tuple[float, float]:
     whole, _, fraction = digits.partition(mark or ".")
     value = float(f"{found['sign']}0{re.sub(r'[^0-9]', '', whole)}.{fraction}{found[3] or ''}")
     scale = math.nan if not found["unit"] else 0.01 if found["unit"] == "%" else 1e-4
-    return (value, scale) if math.isfinite(value) else (math.nan, math.nan)
+    return (value, scale) if abs(value) < _LARGEST else (math.nan, math.nan)
 
 
 def parse_numbers(cells: np.ndarray, decimal: str | None = "any") -> Numbers:
@@ -80,7 +81,7 @@ def parse_numbers(cells: np.ndarray, decimal: str | None = "any") -> Numbers:
             value = float(text) if plain and "_" not in text else math.nan
         except ValueError:
             value = math.nan
-        if not math.isfinite(value):
+        if not abs(value) < _LARGEST:
             value, scales[at] = parse_number(text, decimal)
             bad[at] = math.isnan(value) and not is_gap(text)
         values[at] = value

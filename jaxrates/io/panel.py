@@ -34,6 +34,8 @@ class Entries:
     columns: np.ndarray
 
     def where(self, mask: np.ndarray) -> "Entries":
+        if mask.all():
+            return self
         arrays = (self.row_keys, self.column_keys, self.values, self.rows, self.columns)
         return Entries(self.table, *(array[mask] for array in arrays))
 

@@ -41,7 +41,7 @@ def check_jumps(panel: Panel, flag: str = "--unit") -> list[str]:
         lone = (away > least) & (np.abs(before - after) < away / 3)
         if len(rows) > 2:  # An end is not the odd one out if its neighbour is.
             lone[[0, -1]] &= ~lone[[1, -2]]
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             ratio = np.abs(np.log10(np.abs(rates / before)))
         close = np.abs(np.diff(dates, prepend=dates[1]).astype(int)) <= 7
         step = (np.abs(rates - before) > np.where(close, least, 0.03)) & (np.abs(ratio - 2) < 0.12)

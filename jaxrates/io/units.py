@@ -139,7 +139,7 @@ def guess_from_level(values: np.ndarray) -> Guess | None:
     if size > _LARGEST_PERCENT:
         return Guess(None, f"numbers near {size:.4g} are too large for rates in percent")
     if size > NEAR_ZERO:
-        return Guess("percent", f"they reach {size:.3g}")
+        return Guess("percent", "they are too large for decimals")
     if (values < -0.03).sum() > 0.9 * (~np.isnan(values)).sum():
         return Guess("percent", f"they fall to {np.nanmin(values):.3g}")
     return None

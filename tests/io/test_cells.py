@@ -41,7 +41,7 @@ def test_numbers(text, value):
 
 def test_gaps_are_not_faults_but_other_text_is():
     gaps = ["", "N/A", "nd", ".", "-", "#N/A", "NaN"]
-    faults = ["inf", "1e999", "4.2.5", "4,25,1", "1_0", "4 25", "about 4", "#DIV/0!", "=1+1", "4-"]
+    faults = ["inf", "1e308", "4.2.5", "4,25,1", "1_0", "4 25", "about 4", "#DIV/0!", "=1+1", "4-"]
     parsed = parse_numbers(np.array(gaps + faults, dtype=object))
     assert np.isnan(parsed.values).all()
     assert parsed.bad.tolist() == [False] * len(gaps) + [True] * len(faults)

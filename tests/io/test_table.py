@@ -139,7 +139,7 @@ def test_limits(tmp_path, monkeypatch):
         read(save(tmp_path, "id,type\n" + "a,b\n" * 2_000_001))
     with pytest.raises(InputError, match="limit of 20,000 columns"):
         read(save(tmp_path, "id,type" + ",x" * 20_000))
-    with pytest.raises(InputError, match="limit of 20,000,000 cells"):
+    with pytest.raises(InputError, match="limit of 10,000,000 cells"):
         read(save(tmp_path, "id,type" + ",x" * 10_000 + "\na" * 3000))
     monkeypatch.setattr(grid, "MAX_UNPACKED_BYTES", 1_000_000)
     packed = io.BytesIO()
