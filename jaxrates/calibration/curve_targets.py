@@ -14,8 +14,9 @@ from jaxrates.calibration.target import Target
 from jaxrates.errors import InputError
 from jaxrates.model.model import Model, log_discount
 from jaxrates.numerics.arrays import Numbers, as_times, require, require_increasing
+from jaxrates.trades.blocks import take
 from jaxrates.trades.conventions import Market
-from jaxrates.trades.coupons import Coupons, days_to_fix, missing_fixings
+from jaxrates.trades.coupons import Coupons, days_to_fix, missing_fixings, resolve
 from jaxrates.trades.futures import contracts, futures_prices, resolve_futures
 
 
@@ -40,6 +41,7 @@ def futures(
     if not usable.any():
         raise InputError("every future has begun: give the fixings, or later contracts")
     order = [k for k in np.argsort(periods.end, kind="stable") if usable[k]]
+    sampled = periods._replace(sampled=True).broadcast()  # a few days stand for all
     notes = [f"{len(order)} futures against the swap curve."]
     if not usable.all():
         notes.append(f"Left out {', '.join(names[~usable])}: fixed, or begun and without fixings.")
@@ -50,6 +52,7 @@ def futures(
         labels={"contract": names[order]},
         weight=np.asarray(weight)[order] if np.shape(weight) == prices.shape else weight,
         resolution=0.5e-4,  # a tick
+        search=Partial(_futures_rates, resolve(market, take(sampled, order))),
         notes=tuple(notes),
     )
 

@@ -7,6 +7,7 @@ from html import escape
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxrates.calibration.parameters import Space, split
@@ -15,8 +16,10 @@ from jaxrates.calibration.target import Target, residuals
 from jaxrates.calibration.uncertainty import UNSEEN, covariance
 from jaxrates.errors import InputError
 from jaxrates.model.component import compiled
-from jaxrates.model.model import Model
+from jaxrates.model.model import Model, substitute
 from jaxrates.pricing.greeks import greeks
+
+RIVAL_EXCESS = 0.2
 
 
 class Estimate(NamedTuple):
@@ -181,13 +184,16 @@ def show_error(target: Target, error: float) -> str:
     return f"{error:.1%}" if target.relative else f"{error:.2f} bp"
 
 
-def make_fit(targets: Sequence[Target], space: Space, problem: Problem, solution: Solution) -> Fit:
+def make_fit(
+    targets: Sequence[Target], space: Space, problem: Problem, solutions: Sequence[Solution]
+) -> Fit:
+    solution = _best_of(solutions)
     point = solution.point
     values = space.from_solver(point.u)
     stretch = space.stretch(values)
     errors = np.asarray(point.predicted - problem.observed, float)
     spread = covariance(targets, point.jacobian, errors, np.finfo(point.u.dtype).eps)
-    model = fitted_model(space, problem, solution)
+    model = _fitted_model(space, problem, solution)
 
     estimates, warnings = {}, [text for target in targets for text in target.warnings]
     if not solution.converged:
@@ -213,6 +219,7 @@ def make_fit(targets: Sequence[Target], space: Space, problem: Problem, solution
             )
             warnings.append(f"{name} is not identified by this data: {size}.")
         estimates[name] = Estimate(float(values[k]), float(stderr), status)
+    warnings += _rival(space, solution, solutions, np.sqrt(np.abs(np.diag(spread))))
 
     return Fit(
         model,
@@ -222,19 +229,48 @@ def make_fit(targets: Sequence[Target], space: Space, problem: Problem, solution
         bool(solution.converged),
         int(solution.steps),
         tuple(warnings),
-        predictions(targets, model, solution),
+        _predictions(targets, model, solution),
         space,
         problem,
         solution,
     )
 
 
-def fitted_model(space: Space, problem: Problem, solution: Solution) -> Model:
+def _best_of(solutions: Sequence[Solution]) -> Solution:
+    """The lowest loss, preferring a search that converged among those that tie."""
+    lowest = min(solution.point.loss for solution in solutions)
+    if not np.isfinite(lowest):
+        raise InputError("the model gives no finite value for these targets at any start")
+    tied = [solution for solution in solutions if solution.point.loss <= lowest * (1 + 1e-6)]
+    return min(tied, key=lambda solution: (not solution.converged, solution.point.loss))
+
+
+def _rival(
+    space: Space, best: Solution, solutions: Sequence[Solution], stderr: np.ndarray
+) -> list[str]:
+    """A warning if another minimum, outside the standard errors, fits almost as well."""
+    for other in sorted(solutions, key=lambda solution: solution.point.loss):
+        excess = np.sqrt(other.point.loss / max(best.point.loss, 1e-30)) - 1
+        apart = np.abs(other.point.u - best.point.u) > 3 * stderr + 0.01
+        # An exact tie is the same model with its factors in another order.
+        if other.converged and 1e-6 < excess < RIVAL_EXCESS and apart.any():
+            values = space.from_solver(other.point.u)
+            place = ", ".join(
+                f"{space.entries[k]} = {values[k]:.3g}" for k in np.flatnonzero(apart)[:3]
+            )
+            return [
+                f"Another minimum, at {place}, has an error only {excess:.1%} larger. "
+                "The standard errors do not reach it."
+            ]
+    return []
+
+
+def _fitted_model(space: Space, problem: Problem, solution: Solution) -> Model:
     values = space.from_solver(solution.point.u).astype(solution.point.u.dtype)
-    return problem.model.replace(**split(values, problem.model, space.names))
+    return jax.device_put(substitute(problem.model, split(values, problem.model, space.names)))
 
 
-def predictions(
+def _predictions(
     targets: Sequence[Target], model: Model, solution: Solution
 ) -> tuple[np.ndarray, ...]:
     """The model's values in full accuracy, also where the search used a stand-in."""

@@ -63,7 +63,7 @@ def calibrate(
     if unfinished:
         finals = search(unfinished, limit - heat)
         solutions += [final._replace(steps=final.steps + heat) for final in finals]
-    return make_fit(listed, space, problem, best_of(solutions))
+    return make_fit(listed, space, problem, solutions)
 
 
 def calibrate_many(
@@ -97,7 +97,7 @@ def calibrate_many(
         found = jax.device_get(solve_batch(*stacked, _limit(max_steps, optimizer), optimizer))
         for row, (index, *_) in enumerate(batch):
             solutions[index].append(jax.tree.map(lambda x, row=row: x[row], found))
-    return [make_fit(*setup, best_of(solutions[index])) for index, setup in enumerate(setups)]
+    return [make_fit(*setup, solutions[index]) for index, setup in enumerate(setups)]
 
 
 def set_up(
@@ -141,15 +141,6 @@ def side_by_side(function: Callable[[Any], Any], items: Sequence[Any]) -> list[A
 
     with ThreadPoolExecutor(min(len(items), os.cpu_count() or 1)) as pool:
         return list(pool.map(call, items))
-
-
-def best_of(solutions: Sequence[Solution]) -> Solution:
-    """The lowest loss, preferring a search that converged among those that tie."""
-    lowest = min(solution.point.loss for solution in solutions)
-    if not np.isfinite(lowest):
-        raise InputError("the model gives no finite value for these targets at any start")
-    tied = [solution for solution in solutions if solution.point.loss <= lowest * (1 + 1e-6)]
-    return min(tied, key=lambda solution: (not solution.converged, solution.point.loss))
 
 
 def _limit(max_steps: int | None, optimizer: Any) -> np.int32:

@@ -17,7 +17,7 @@ from jax import Array
 
 from jaxrates.calibration.parameters import split
 from jaxrates.model.component import is_valid
-from jaxrates.model.model import Model
+from jaxrates.model.model import Model, substitute
 from jaxrates.numerics.arrays import EXACT, is_double, nan_unless, promote
 
 MAX_STEPS = 300
@@ -43,7 +43,7 @@ class Problem(eqx.Module):
     logarithmic: tuple[bool, ...] = eqx.field(static=True)
 
     def predicted(self, u: Array) -> Array:
-        model = self.model.replace(**split(self.scales * jnp.sinh(u), self.model, self.names))
+        model = substitute(self.model, split(self.scales * jnp.sinh(u), self.model, self.names))
         values = [predict(model).ravel() for predict in self.predictors]
         values = [jnp.log(v) if log else v for v, log in zip(values, self.logarithmic, strict=True)]
         return nan_unless(is_valid(model), jnp.concatenate(values))

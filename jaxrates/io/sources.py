@@ -54,7 +54,7 @@ def find_layout(
         sheets = listed((quoted(candidate.sheet) for candidate, _ in found), 20)
         raise InputError(
             f"{printable(Path(source).name)} has several sheets that could be meant: {sheets}. "
-            "Choose one with --sheet (sheet=)."
+            "Choose one with --sheet (sheet=), or name the file as FILE.xlsx#SHEET."
         )
     return (preferred or found)[0][1]
 
@@ -66,6 +66,9 @@ def _grids(source: Source, sheet: str | None) -> list[Grid]:
         raise InputError(f"Expected a path, a DataFrame or a Series, not {type(source).__name__}.")
     path = Path(source)
     name = printable(os.fspath(source))
+    if (named := re.fullmatch(r"(?i)(.+\.xls[xm])#(.+)", str(path))) and not os.path.exists(path):
+        path, sheet = Path(named[1]), named[2]
+        name = printable(named[1])
     data = _contents(path, name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old .xls or a locked workbook. Save it as xlsx or CSV.")

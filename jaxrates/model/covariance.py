@@ -142,10 +142,10 @@ def shock_nodes(
 
 
 def default_nodes(dynamics: Dynamics, like: Array) -> int:
-    """Enough nodes for ten digits in float64 and five in float32. Exponentials need more."""
+    """Enough nodes for nine digits in float64 and four in float32. Exponentials need more."""
     powers = all(isinstance(factor.effective, RiemannLiouville) for factor in dynamics.factors)
     plain = powers and not _decays(dynamics)
-    return (28 if plain else 48) if is_double(like) else (16 if plain else 28)
+    return (25 if plain else 64) if is_double(like) else (18 if plain else 42)
 
 
 def is_markov(dynamics: Dynamics) -> bool:
@@ -205,7 +205,7 @@ def _placement(
         extra = [since + jnp.minimum((t - since) / 2, 12 / jax.lax.stop_gradient(fastest))]
     edges = _edges(dynamics, t, since, extra)
     widths, youngest = edges[1:] - edges[:-1], t - edges[1:]
-    within = logarithmic_map(widths, jnp.clip(reach, 1e-6, 0.5) + youngest)
+    within = logarithmic_map(widths, jnp.clip(reach / 2, 1e-6, 0.5) + youngest)
     sigmas = [factor.driver.sigma for factor in dynamics.factors]
     levels = [sigma.level((edges[1:] + edges[:-1]) / 2) for sigma in sigmas]
 

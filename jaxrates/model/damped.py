@@ -16,6 +16,7 @@ from jax import Array
 
 from jaxrates.model.kernel import Kernel
 from jaxrates.numerics.arrays import is_double, promote
+from jaxrates.numerics.elementary import exp, log
 from jaxrates.numerics.special import (
     GAMMA_SWITCH,
     exprel,
@@ -28,7 +29,7 @@ from jaxrates.numerics.special import (
 def power_of(x: Array, a: Array) -> Array:
     """xᵃ for a > 0, with finite derivatives at x = 0."""
     empty = x <= 0
-    return jnp.where(empty, 0.0, jnp.exp(a * jnp.log(jnp.where(empty, 1.0, x))))
+    return jnp.where(empty, 0.0, exp(a * log(jnp.where(empty, 1.0, x))))
 
 
 class TwoExponentials(Kernel):

@@ -8,6 +8,7 @@ from jaxrates.model.component import POSITIVE, SCALAR
 from jaxrates.model.damped import DampedPower, DampedTempered, TwoExponentials, power_of
 from jaxrates.model.kernel import Kernel
 from jaxrates.numerics.arrays import as_leaf
+from jaxrates.numerics.elementary import expm1, log1p
 from jaxrates.numerics.special import exprel
 
 
@@ -48,8 +49,8 @@ class RiemannLiouville(Kernel):
     def integral(self, start: Array, length: Array) -> Array:
         # Ψ(end)·(1 − (start/end)^a), which keeps its digits for a day that is decades away.
         inside = start > 0
-        growth = jnp.log1p(length / jnp.where(inside, start, 1.0))
-        share = jnp.where(inside, -jnp.expm1(-(self.H + 0.5) * growth), 1.0)
+        growth = log1p(length * (1 / jnp.where(inside, start, 1.0)))
+        share = jnp.where(inside, -expm1(-(self.H + 0.5) * growth), 1.0)
         return self.primitive(start + length) * share
 
     def primitive(self, x: Array) -> Array:

@@ -1,5 +1,6 @@
 """The short-rate model r(t) = θ(t) + Σ ∫₀ᵗ φ(t−u) d𝔚(u)."""
 
+import functools
 from collections import Counter
 from collections.abc import Sequence
 from html import escape
@@ -60,8 +61,8 @@ class Model(Component):
     @property
     def parameters(self) -> dict[str, Array]:
         """The parameters by name. With several factors, names end in the factor's number."""
-        pairs = zip(_names(self), jax.tree.leaves(self), strict=True)
-        return {name: leaf for name, leaf in pairs if name}
+        leaves, structure = jax.tree.flatten(self)
+        return {name: leaf for name, leaf in zip(_names(structure), leaves, strict=True) if name}
 
     def replace(self, **parameters: Numbers) -> "Model":
         """A copy with some parameters changed, as in `model.replace(H=0.3)`."""
@@ -72,9 +73,7 @@ class Model(Component):
                 raise InputError(f"this model has no parameter {name!r}: it has {', '.join(known)}")
             if value.shape != jnp.shape(known[name]):
                 raise InputError(f"{name} needs shape {jnp.shape(known[name])}, got {value.shape}")
-        leaves, structure = jax.tree.flatten(self)
-        named = zip(_names(self), leaves, strict=True)
-        model = structure.unflatten([changed.get(name, leaf) for name, leaf in named])
+        model = substitute(self, changed)
         for component in components(model):
             for cls in type(component).__mro__:
                 vars(cls).get("__check_init__", lambda _: None)(component)
@@ -123,9 +122,17 @@ def assemble(dynamics: Dynamics, curve: Curve | Theta) -> Model:
     return model
 
 
+def substitute(model: Model, values: dict[str, Array]) -> Model:
+    """`Model.replace` with no checks."""
+    leaves, structure = jax.tree.flatten(model)
+    named = zip(_names(structure), leaves, strict=True)
+    return structure.unflatten([values.get(name, leaf) for name, leaf in named])
+
+
 def dynamics_parameters(model: Model) -> list[str]:
     """The names of the kernels', drivers' and correlations' parameters, without the curve's."""
-    return [name for name in _names(model)[: len(jax.tree.leaves(model.dynamics))] if name]
+    names = _names(jax.tree.structure(model))
+    return [name for name in names[: len(jax.tree.leaves(model.dynamics))] if name]
 
 
 def log_discount(model: Model, T: Array) -> Array:
@@ -179,8 +186,10 @@ def _checked_curve(curve: Any) -> Curve | Theta:
     return curve
 
 
-def _names(model: Model) -> list[str]:
-    """A name for each leaf. Knots, which are not parameters, get an empty one."""
+@functools.lru_cache(maxsize=256)
+def _names(structure: Any) -> list[str]:
+    """A name for each of a model's leaves. Knots, which are not parameters, get an empty one."""
+    model = structure.unflatten(range(structure.num_leaves))
     pairs = list(model.dynamics.pairs())
     short, full = [], []
     for path, _ in jax.tree.flatten_with_path(model)[0]:

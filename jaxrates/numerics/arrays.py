@@ -18,15 +18,20 @@ EXACT = jax.lax.Precision.HIGHEST
 
 def is_concrete(*values: Any) -> bool:
     """Whether the values can be inspected, that is, none is traced by `jit`, `vmap` or `grad`."""
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+    for value in values:
+        if not isinstance(value, np.ndarray | float) and any(
+            isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)
+        ):
+            return False
+    return True
 
 
 def as_floats(name: str, value: Numbers) -> Any:
     """Floats that stay where they are, so that host times are subtracted in float64."""
-    if isinstance(value, jax.Array):
-        return value if jnp.issubdtype(value.dtype, jnp.floating) else value * 1.0
     if type(value) in (int, float):
         return float(value)
+    if not isinstance(value, np.ndarray) and isinstance(value, jax.Array):
+        return value if jnp.issubdtype(value.dtype, jnp.floating) else value * 1.0
     if not is_concrete(value):
         return jnp.asarray(value) * 1.0
     try:
@@ -43,7 +48,7 @@ def as_leaf(value: Numbers) -> jax.Array:
     floats = as_floats("a model's parameter", value)
     if isinstance(value, list | tuple) and all(type(item) in (int, float) for item in value):
         return jnp.full(len(value), 0.0).at[:].set(floats)
-    return jnp.asarray(floats)
+    return jax.device_put(floats) if isinstance(floats, np.ndarray) else jnp.asarray(floats)
 
 
 def promote(tree: Tree) -> Tree:
@@ -62,11 +67,11 @@ def is_double(value: Any) -> bool:
 
 def require(holds: Any, rule: str, **values: Numbers) -> None:
     """Raise `InputError` with the first place where `holds(*values)` fails. Tracers pass."""
-    if not is_concrete(values):
+    if not is_concrete(*values.values()):
         return
     arrays = [np.asarray(value) for value in values.values()]
     good = np.asarray(holds(*arrays))
-    if good.all():
+    if np.count_nonzero(good) == good.size:
         return
     place = tuple(int(i) for i in np.unravel_index(np.argmin(good), good.shape))
     found = ", ".join(
@@ -82,12 +87,17 @@ def as_finite(**values: Numbers) -> list[Any]:
     arrays = {name: as_floats(name, value) for name, value in values.items()}
     for name, array in arrays.items():
         require(np.isfinite, f"{name} must be finite", **{name: array})
-    shapes = {name: np.shape(array) for name, array in arrays.items()}
-    try:
-        np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        raise InputError(f"these shapes do not broadcast together: {shapes}") from None
+    require_broadcast(**arrays)
     return list(arrays.values())
+
+
+def require_broadcast(**arrays: Any) -> None:
+    shapes = {name: getattr(array, "shape", ()) for name, array in arrays.items()}
+    if len(set(shapes.values()) - {()}) > 1:
+        try:
+            np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            raise InputError(f"these shapes do not broadcast together: {shapes}") from None
 
 
 def as_times(**values: Numbers) -> list[Any]:

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrates.numerics.elementary import expm1
+
 # Up to this many evaluations, all nodes are taken at once. Beyond it they go one at a time.
 AT_ONCE = 2**16
 
@@ -23,11 +25,11 @@ def gauss_legendre(count: int) -> np.ndarray:
 
 @cache
 def graded_gauss(count: int) -> np.ndarray:
-    """Rows of (node, weight) on [0, 1], packed like u³ at zero and little thinned elsewhere."""
+    """Rows of (node, weight) on [0, 1], packed like u⁴ at zero and little thinned elsewhere."""
     u, weights = gauss_legendre(count).T
-    bend = 0.5
-    nodes = u**3 * ((1 + bend) / (u + bend)) ** 2
-    return np.stack([nodes, weights * nodes * (3 / u - 2 / (u + bend))], axis=1)
+    bend = min(0.5, 300 / count**2)  # the singularity needs only so many nodes
+    nodes = u**4 * ((1 + bend) / (u + bend)) ** 3
+    return np.stack([nodes, weights * nodes * (4 / u - 3 / (u + bend))], axis=1)
 
 
 @cache
@@ -48,7 +50,7 @@ def logarithmic_map(length: Array, near: Array) -> Callable[[Array], tuple[Array
     span = jnp.log1p(length / near)
 
     def place(row: Array) -> tuple[Array, Array]:
-        v = near * jnp.expm1(span * row[0])
+        v = near * expm1(span * row[0])
         return v, (v + near) * span * row[1]
 
     return place

@@ -83,7 +83,7 @@ def _conditional_bond(model: Model, times: Array, increments: Array, T: Array) -
 
         return sum_over_nodes(term, graded_gauss(24), age, length)
 
-    drift = integrate(model.dynamics, variances, t, T - t, nodes=48) / 2
+    drift = integrate(model.dynamics, variances, t, T - t, nodes=64) / 2
     today = log_discount(model, T) - log_discount(model, t)
     shock = _stochastic_integral(model, mean_loading, times, increments)
     return nan_unless(t <= T, jnp.exp(today - drift - shock))

@@ -1,13 +1,18 @@
 """Sensitivities of any function of a model to its parameters, by automatic differentiation."""
 
+import inspect
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrates.errors import InputError
-from jaxrates.model.model import Model, dynamics_parameters
+from jaxrates.model.model import Model, dynamics_parameters, substitute
+from jaxrates.numerics.arrays import is_concrete
 
 
 def greeks(
@@ -38,16 +43,62 @@ def greeks(
         if name not in known:
             raise InputError(f"this model has no parameter {name!r}: it has {', '.join(known)}")
 
-    def derivative(of: Callable[[Model], Any], name: str) -> Callable[[Model], Any]:
-        def at(point: Model) -> Any:
-            value = jnp.asarray(point.parameters[name]) * 1.0
-            return jax.jacfwd(lambda x: of(point.replace(**{name: x})))(value)
+    if not (_is_a_formula(function) and jax.config.jax_enable_x64 and is_concrete(args, kwargs)):
+        return _labelled(function, model, args, kwargs, tuple(names), order)
 
-        return at
+    # Our own formulas can be traced in all their arguments, so all their Greeks make one program,
+    # which drops the values. In float32 that would forgo subtracting times on the host.
+    jax.eval_shape(lambda point: function(point, *args, **kwargs), model)  # names any bad input
+    args, kwargs = jax.tree.map(_as_array, (args, kwargs), is_leaf=lambda x: isinstance(x, list))
+    found = _compiled(function, jax.tree.map(jnp.asarray, model), args, kwargs, tuple(names), order)
+    return {key: found[key] for key in _keys(names, order)}
 
+
+def _labelled(
+    function: Callable[..., Any],
+    model: Model,
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
+    names: tuple[str, ...],
+    order: int,
+) -> dict[Any, Any]:
     def value(point: Model) -> Any:
         return function(point, *args, **kwargs)
 
     if order == 1:
-        return {name: derivative(value, name)(model) for name in names}
-    return {(a, b): derivative(derivative(value, a), b)(model) for a in names for b in names}
+        return {name: _derivative(value, name)(model) for name in names}
+    found: dict[Any, Any] = {}
+    for a, b in _keys(names, order):
+        known = (b, a) in found and not any(jnp.ndim(model.parameters[name]) for name in (a, b))
+        found[a, b] = found[b, a] if known else _derivative(_derivative(value, a), b)(model)
+    return found
+
+
+_compiled = eqx.filter_jit(_labelled)
+
+
+def _derivative(function: Callable[[Model], Any], name: str) -> Callable[[Model], Any]:
+    """Forward mode in one parameter: a whole grid costs little more than its values."""
+
+    def at(model: Model) -> Any:
+        def moved(x: jax.Array) -> Any:
+            return function(substitute(model, {name: x}))
+
+        x = jnp.asarray(model.parameters[name])
+        return jax.jacfwd(moved)(x) if x.ndim else jax.jvp(moved, (x,), (jnp.ones_like(x),))[1]
+
+    return at
+
+
+def _keys(names: Sequence[str], order: int) -> list[Any]:
+    return list(names if order == 1 else itertools.product(names, repeat=2))
+
+
+def _is_a_formula(function: Callable[..., Any]) -> bool:
+    return inspect.isfunction(function) and function.__module__.startswith("jaxrates.pricing.")
+
+
+def _as_array(argument: Any) -> Any:
+    if isinstance(argument, bool | str | jax.Array):
+        return argument
+    return jnp.asarray(float(argument)) if type(argument) in (int, float) else np.asarray(argument)

@@ -20,7 +20,7 @@ from jaxrates.numerics.quadrature import gauss_hermite
 from jaxrates.numerics.special import normal_cdf, safe_sqrt
 
 RESIDUAL_NODES = (5, 4, 3)
-QUICK_NODES = 12
+NODES, QUICK_NODES = 32, 12  # in time, for each stretch of σ
 _FARTHEST = 40.0  # standard deviations, beyond which Φ is zero in float64
 
 
@@ -42,7 +42,7 @@ def portfolio_option(
         loading *= jnp.where(jnp.sum(values * loading, axis=-1, keepdims=True) < 0, -1.0, 1.0)
         return _along(values, loading)
 
-    covariance = bond_covariance(dynamics, expiry, offsets, QUICK_NODES if quick else None)
+    covariance = bond_covariance(dynamics, expiry, offsets, QUICK_NODES if quick else NODES)
     if quick:
         return _along(values, _loading(covariance, values))
 
@@ -62,9 +62,7 @@ def portfolio_option(
     return jnp.sum(weights * _along(shifted, first[..., None, :]), axis=-1)
 
 
-def bond_covariance(
-    dynamics: Dynamics, expiry: Array, offsets: Array, nodes: int | None = None
-) -> Array:
+def bond_covariance(dynamics: Dynamics, expiry: Array, offsets: Array, nodes: int = NODES) -> Array:
     """The covariance matrix of log P(expiry, expiry + offsets), on the last two axes."""
     kernels = [factor.effective for factor in dynamics.factors]
     if is_markov(dynamics):
@@ -136,7 +134,7 @@ def _loading(covariance: Array, mix: Array, noise: Array | float = 0.0) -> Array
 
 def _along(values: Array, loading: Array) -> Array:
     """E[(Σ wᵢ exp(bᵢZ − ½bᵢ²))⁺] for a sum that rises through zero once."""
-    root = _root(*jax.lax.stop_gradient((values, loading)), 4 if is_double(values) else 3)
+    root = _root(*jax.lax.stop_gradient((values, loading)), 3)
     # The price is stationary in the root, so one differentiable step gives three exact derivatives.
     root = _newton(values, loading, root)
     return jnp.maximum(jnp.sum(values * normal_cdf(loading - root[..., None]), axis=-1), 0.0)

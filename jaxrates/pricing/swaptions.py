@@ -15,6 +15,7 @@ from jaxrates.numerics.arrays import (
     as_times,
     nan_unless,
     require,
+    require_broadcast,
     require_increasing,
     require_order,
 )
@@ -142,13 +143,13 @@ def legs_cms_rate(model: Model, legs: Legs, delay: Array) -> Array:
 
 
 @compiled
-def _swap_rate(model: Model, start: Array, offsets: Array, accruals: Array) -> Array:
+def _swap_rate(model: Model, start: Array, offsets: Array, accruals: Array | None) -> Array:
     return _legs(model, start, offsets, accruals).rate()[..., 0]
 
 
 @compiled
 def _swaption(
-    model: Model, expiry: Array, offsets: Array, accruals: Array, strike: Array, sign: Array
+    model: Model, expiry: Array, offsets: Array, accruals: Array | None, strike: Array, sign: Array
 ) -> Array:
     legs = _legs(model, expiry, offsets, accruals)
     values = sign[..., None, None] * legs.payer(strike[..., None])
@@ -157,22 +158,26 @@ def _swaption(
 
 @compiled
 def _swaption_volatility(
-    model: Model, expiry: Array, offsets: Array, accruals: Array, strike: Array | None = None
+    model: Model, expiry: Array, offsets: Array, accruals: Array | None, strike: Array | None = None
 ) -> Array:
     legs = _legs(model, expiry, offsets, accruals)
     return legs_volatility(model, legs, None if strike is None else strike[..., None])[..., 0]
 
 
 @compiled
-def _cms_rate(model: Model, fixing: Array, offsets: Array, accruals: Array, delay: Array) -> Array:
+def _cms_rate(
+    model: Model, fixing: Array, offsets: Array, accruals: Array | None, delay: Array
+) -> Array:
     rate = legs_cms_rate(model, _legs(model, fixing, offsets, accruals), delay)[..., 0]
     return nan_unless(delay >= 0, rate)
 
 
-def _legs(model: Model, expiry: Array, offsets: Array, accruals: Array) -> Legs:
+def _legs(model: Model, expiry: Array, offsets: Array, accruals: Array | None) -> Legs:
     """One swap whose floating leg is worth par at expiry."""
-    offsets, accruals = with_zero(offsets), with_zero(accruals)
-    valid = (expiry >= 0) & jnp.all(jnp.diff(offsets) >= 0, axis=-1)
+    offsets = with_zero(offsets)
+    gaps = jnp.diff(offsets)
+    accruals = with_zero(gaps if accruals is None else accruals + 0 * gaps)
+    valid = (expiry >= 0) & jnp.all(gaps >= 0, axis=-1)
     bonds = nan_unless(valid[..., None], jnp.exp(log_discount(model, expiry[..., None] + offsets)))
     principal = np.zeros(offsets.shape[-1], offsets.dtype)
     principal[[0, -1]] = 1, -1
@@ -188,13 +193,12 @@ def _checked(
     [start], [times] = as_times(**{name: start}), as_times(payment_times=payment_times)
     if np.ndim(times) == 0 or not times.shape[-1]:
         raise InputError("payment_times must be a list of at least one time")
-    _, _, *rest = as_finite(**{name: start}, payment_times=times[..., 0], **others)
+    rest = dict(zip(others, as_finite(**others), strict=True))
+    require_broadcast(**{name: start}, payment_times=times[..., 0], **rest)
     require_increasing("payment_times", times, strictly=False)
     rule = f"the first payment must be after the {name}"
     require(np.less, rule, **{name: start}, payment=times[..., 0])
     offsets = times - (start[..., None] if np.ndim(start) else start)
-    if accruals is None:
-        diff = np.diff if isinstance(offsets, np.ndarray) else jnp.diff
-        return [start, offsets, diff(offsets, prepend=offsets[..., :1] * 0), *rest]
-    _, accruals = as_times(payment_times=offsets, accruals=accruals)
-    return [start, offsets, accruals + offsets * 0, *rest]
+    if accruals is not None:
+        _, accruals = as_times(payment_times=offsets, accruals=accruals)
+    return [start, offsets, accruals, *rest.values()]

@@ -118,7 +118,7 @@ def calibrate(
         parts.append(study.from_history(yields, rows, noise))
     if curve:
         if fixings:
-            past = jxr.read_fixings(fixings, unit=fixings_unit, date_order=date_order)
+            past = jxr.read_fixings(fixings, index=index, unit=fixings_unit, date_order=date_order)
         grid = {"unit": vol_unit, "sheet": None if history else sheet}
         day = study.from_market(
             jxr.read_quotes(curve, unit=curve_unit),
