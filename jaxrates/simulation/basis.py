@@ -54,7 +54,7 @@ def fixed_basis(level: int) -> np.ndarray:
     rest = np.concatenate([_kernels(level, np.zeros(1)), _distant_kernels(level)], axis=1)
     for _ in range(2):
         rest = rest - basis @ (basis.T @ rest)
-    return np.concatenate([basis, _principal(rest, TOLERANCE)], axis=1)
+    return np.concatenate([basis, _greedy(rest, TOLERANCE)[0]], axis=1)
 
 
 @cache
@@ -63,12 +63,8 @@ def skeleton(level: int) -> tuple[np.ndarray, np.ndarray]:
 
     It holds to nine digits for the kernel seen from any time but the step's own end.
     """
-    span = _principal(_distant_kernels(level), 1e-9)
-    chosen, rest = [], span
-    for _ in range(span.shape[1]):
-        chosen.append(np.argmax(np.sum(rest**2, axis=1)))
-        row = rest[chosen[-1]]
-        rest = rest - np.outer(rest @ row, row) / (row @ row)
+    span = _greedy(_distant_kernels(level), 1e-9)[0]
+    chosen = _greedy(span.T, 1e-6)[1]
     return np.array(chosen), np.linalg.solve(span[chosen].T, span.T)
 
 
@@ -110,8 +106,8 @@ def _distant_kernels(level: int) -> np.ndarray:
 def _kernels(level: int, gaps: np.ndarray) -> np.ndarray:
     """Unit columns of (gap + v)^p·e^(−rate·v), over the supported p and rates."""
     fastest = FASTEST * LEVELS[level][0]
-    rates = np.geomspace(0.3, fastest, 2 + int(2 * np.log(fastest)))
-    powers = np.geomspace(0.01, 3, 8 if gaps.all() else 24) - 0.5
+    rates = np.geomspace(0.3, fastest, 2 + int(1.3 * np.log(fastest)))
+    powers = np.array([-0.49, 0.25, 1.5]) if gaps.all() else np.geomspace(0.01, 3, 20) - 0.5
     p, rate = np.array(list(itertools.product(powers, np.r_[-rates, 0, rates]))).T
     depths = DEPTHS[:, None, None]
     lags = np.log(gaps[:, None] + np.exp(-depths)) if gaps.all() else -depths
@@ -120,11 +116,17 @@ def _kernels(level: int, gaps: np.ndarray) -> np.ndarray:
     return columns / np.linalg.norm(columns, axis=0)
 
 
-def _principal(columns: np.ndarray, tolerance: float) -> np.ndarray:
-    """The fewest principal directions that leave less than `tolerance` of every column."""
-    directions = np.linalg.svd(columns, full_matrices=False)[0]
-    left = np.cumsum((directions.T @ columns)[::-1] ** 2, axis=0)[::-1].max(axis=1)
-    directions = directions[:, left > tolerance**2]
-    # Linear algebra libraries differ in their signs, and every host must draw the same paths.
-    peaks = np.take_along_axis(directions, np.abs(directions).argmax(axis=0)[None], axis=0)
-    return directions * np.sign(peaks)
+def _greedy(columns: np.ndarray, tolerance: float) -> tuple[np.ndarray, list[int]]:
+    """Orthonormal directions that leave less than `tolerance` of any column, and their sources.
+
+    Unlike an SVD's, they have no sign for hosts to disagree on, and wake no BLAS threads.
+    """
+    rest, directions, sources = columns.copy(), np.zeros((len(columns), 0)), []
+    while (left := np.einsum("ij,ij->j", rest, rest)).max() > tolerance**2:
+        sources.append(int(np.argmax(left > 0.999 * left.max())))
+        new = rest[:, sources[-1]]
+        new = new - np.einsum("ij,j->i", directions, np.einsum("ij,i->j", directions, new))
+        new = new / np.linalg.norm(new)
+        directions = np.column_stack([directions, new])
+        rest -= np.outer(new, np.einsum("i,ij->j", new, rest))
+    return directions, sources

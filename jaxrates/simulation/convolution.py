@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxrates.numerics.arrays import EXACT
 
-BLOCK = 64
+BLOCK = 32
 
 
 class Convolution(eqx.Module):
@@ -31,8 +31,8 @@ class Convolution(eqx.Module):
         lags = np.arange(2 * BLOCK) - np.arange(BLOCK)[:, None]
         recent = jnp.where(lags[..., None] >= 0, weights[np.maximum(lags, 0)], 0.0)
         polynomials = _polynomials(moments)
-        measures = np.kron(polynomials, np.eye(streams)).astype(weights.dtype)
-        recent = jnp.swapaxes(recent, 1, 2).reshape(BLOCK * streams, -1)
+        measures = np.kron(np.eye(streams), polynomials).astype(weights.dtype)
+        recent = jnp.moveaxis(recent, 2, 0).reshape(BLOCK * streams, -1)
         self.near = jnp.concatenate([recent, measures], axis=1)
 
         # Two blocks that are m apart see the lags of blocks m − 1 and m.
@@ -40,7 +40,7 @@ class Convolution(eqx.Module):
         pairs = np.einsum("kq,kil,ir->lqr", polynomials, seen, polynomials, optimize=True)
         stacked = weights.reshape(blocks, BLOCK, streams)
         windows = jnp.concatenate([stacked[1:-1], stacked[2:]], axis=1)
-        far = jnp.einsum("mls,lqr->rqsm", windows, pairs.astype(weights.dtype), precision=EXACT)
+        far = jnp.einsum("mls,lqr->rsqm", windows, pairs.astype(weights.dtype), precision=EXACT)
         far = jnp.pad(far.reshape(moments, moments * streams, blocks - 2), [(0, 0), (0, 0), (2, 0)])
         self.spectrum = jnp.fft.rfft(far, _fft_size(blocks))
 
@@ -48,7 +48,10 @@ class Convolution(eqx.Module):
         paths, steps, _ = shocks.shape
         blocks = padded(steps) // BLOCK
         shocks = jnp.pad(shocks, [(0, 0), (0, padded(steps) - steps), (0, 0)])
-        near = jnp.matmul(shocks.reshape(paths, blocks, -1), self.near, precision=EXACT)
+        # With steps last, the loop that draws the shocks runs over a long axis and vectorises.
+        shocks = jnp.swapaxes(shocks.reshape(paths, blocks, BLOCK, -1), 2, 3)
+        near = jnp.matmul(shocks.reshape(paths * blocks, -1), self.near, precision=EXACT)
+        near = near.reshape(paths, blocks, -1)
         own, spilt, moments = jnp.split(near, [BLOCK, 2 * BLOCK], axis=-1)
 
         size = _fft_size(blocks)

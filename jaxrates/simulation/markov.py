@@ -52,7 +52,7 @@ class Markov(eqx.Module):
     def __call__(self, draw: Draw) -> dict[str, Array]:
         steps, factors = self.kept.shape
         streams = factors if self.accrued is None else 2 * factors
-        normals = jnp.moveaxis(draw(range(steps), streams), 0, -1)
+        normals = jnp.moveaxis(draw(range(steps), streams, order="ksp"), 0, -1)
         terms = [self.root[:, :streams, s, None] * normals[:, None, s] for s in range(streams)]
         shocks = sum(terms[1:], terms[0])
 

@@ -1,10 +1,9 @@
 """Monte Carlo prices and pathwise Greeks, in chunks that leave no paths behind."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,9 +13,9 @@ from jax.flatten_util import ravel_pytree
 from jaxrates.errors import InputError
 from jaxrates.model.component import as_pytree
 from jaxrates.model.model import Model, dynamics_parameters
-from jaxrates.numerics.arrays import Numbers, promote, require
-from jaxrates.numerics.special import safe_sqrt
+from jaxrates.numerics.arrays import Numbers, is_concrete, promote, require
 from jaxrates.simulation.devices import Devices, as_devices, on_each, placed
+from jaxrates.simulation.estimate import Estimate, Moments, as_estimate, merged, pooled
 from jaxrates.simulation.normals import as_key
 from jaxrates.simulation.paths import chunk_that_fits
 from jaxrates.simulation.plan import Paths, Plan
@@ -36,34 +35,9 @@ MAX_PATHS = 2**31
 CHUNKS_A_ROUND = 256
 
 
-class Estimate(eqx.Module):
-    """A Monte Carlo result. Arrays have the shape of one path's payoff.
-
-    Attributes:
-        price: The value today.
-        stderr: Its standard error.
-        greeks: Derivatives of the price by parameter. A vector parameter adds a last axis.
-        greek_stderrs: Their standard errors.
-        n_paths: The paths used.
-    """
-
-    price: Array
-    stderr: Array
-    greeks: dict[str, Array]
-    greek_stderrs: dict[str, Array]
-    n_paths: int = eqx.field(static=True)
-
-
-class _Moments(NamedTuple):
-    """A count, a mean and a sum of squares about it, which merge without cancellation."""
-
-    size: Array
-    mean: Array
-    squares: Array
-
-
 class _Job(NamedTuple):
     request: Request
+    fingerprint: Hashable
     names: tuple[str, ...]
     sampling: str
     digits: int
@@ -128,16 +102,18 @@ def monte_carlo(
     chunks = -(-chunks // rounds)
     chunk = group * -(-share // (rounds * chunks))
     digits = groups.bit_length() if sampling == "sobol" else 0
-    job = _Job(request, names, sampling, digits, chunk, chunks, chosen)
+    payoff, dtype = as_pytree(payoff), jnp.result_type(float, *jax.tree.leaves(inputs))
+    fingerprint = _fingerprint(payoff, (chunk, *grid.tenors.shape), dtype)
+    job = _Job(request, fingerprint, names, sampling, digits, chunk, chunks, chosen)
 
-    total, payoff = None, as_pytree(payoff)
+    total = None
     for done in _shown(range(rounds), progress):
         bounds = np.array([done * chunks * chunk * len(chosen), groups * group], np.uint32)
         moments = _round(payoff, inputs, key, bounds, job)
-        total = moments if total is None else _merge(total, moments)
+        total = moments if total is None else merged(total, moments)
         if rounds > 1:
             jax.block_until_ready(total)
-    estimate = _estimate(total, {name: model.parameters[name] for name in names}, groups * group)
+    estimate = as_estimate(total, {name: model.parameters[name] for name in names}, groups * group)
     require(np.isfinite, "the payoff must be finite on every path", price=estimate.price)
     for name, greek in estimate.greeks.items():
         require(np.isfinite, "the payoff's derivative must be finite", **{name: greek})
@@ -149,6 +125,16 @@ def _parameter_names(model: Model, greeks: bool | str | Sequence[str]) -> tuple[
         return tuple(dynamics_parameters(model)) if greeks else ()
     names = [greeks] if isinstance(greeks, str) else list(greeks)
     return tuple(as_choice("a Greek", name, list(model.parameters)) for name in names)
+
+
+def _fingerprint(payoff: Callable[[Paths], Array], shape: tuple[int, ...], dtype: Any) -> Hashable:
+    """What the payoff computes now. A strike that it reads from outside may have changed."""
+    times, narrow, wide = (jax.ShapeDtypeStruct(s, dtype) for s in (shape[1:2], shape[:2], shape))
+    paths: Any = times, narrow, narrow, wide, wide
+    program = jax.make_jaxpr(lambda payoff, paths: payoff(Paths(*paths)))(payoff, paths)
+    if not is_concrete(program.consts):
+        return object()
+    return str(program.jaxpr), tuple(np.asarray(value).tobytes() for value in program.consts)
 
 
 def _shown(rounds: range, progress: bool) -> Iterable[int]:
@@ -166,7 +152,7 @@ def _shown(rounds: range, progress: bool) -> Iterable[int]:
 @functools.partial(jax.jit, static_argnums=4)
 def _round(
     payoff: Callable[[Paths], Array], inputs: tuple[Any, ...], key: Array, bounds: Array, job: _Job
-) -> _Moments:
+) -> Moments:
     """The moments of `job.chunks` chunks on each device, from path bounds[0] and below bounds[1].
 
     They have the shape (scramblings, *payoff, price and Greeks).
@@ -180,8 +166,8 @@ def _round(
         numeraire = jnp.ones((), dtype) if measure is None else moved.discount(measure)
         return Plan(moved, grid, measure, job.request), numeraire
 
-    def work(device: Array, shared: Any, slopes: Any, sampler: Sampler, bounds: Array) -> _Moments:
-        def one(index: Array) -> _Moments:
+    def work(device: Array, shared: Any, slopes: Any, sampler: Sampler, bounds: Array) -> Moments:
+        def one(index: Array) -> Moments:
             first = bounds[0] + (device * job.chunks + index) * job.chunk
             paths = first + jnp.arange(job.chunk, dtype=jnp.uint32)
 
@@ -198,16 +184,16 @@ def _round(
             if job.sampling == "antithetic":
                 samples = samples.mean(axis=1, keepdims=True)
             wanted = (paths[::group] < bounds[1]).astype(samples.dtype)
-            return _pooled(_Moments(wanted, samples, jnp.zeros_like(samples)))
+            return pooled(Moments(wanted, samples, jnp.zeros_like(samples)))
 
         indices = jnp.arange(job.chunks, dtype=jnp.uint32)
-        moments = _pooled(jax.lax.map(jax.checkpoint(one, prevent_cse=False), indices))
+        moments = pooled(jax.lax.map(jax.checkpoint(one, prevent_cse=False), indices))
         return jax.tree.map(lambda x: x[None], moments)
 
     directions = jnp.eye(len(point), dtype=point.dtype) if job.names else None
     shared, slopes = _with_slopes(prepare, point, directions)
     sampler = Sampler(key, job.sampling, job.digits)
-    return _pooled(on_each(job.devices, work, shared, slopes, sampler, bounds, everywhere=True))
+    return pooled(on_each(job.devices, work, shared, slopes, sampler, bounds, everywhere=True))
 
 
 def _with_slopes(function: Callable[[Any], Any], point: Any, directions: Any) -> tuple[Any, Any]:
@@ -224,34 +210,3 @@ def _checked(values: Any, paths: int) -> Array:
             f"the payoff must give a JAX array with a row for each of {paths} paths, got {found}"
         )
     return values
-
-
-def _pooled(parts: _Moments) -> _Moments:
-    """The moments of the union of the samples along the first axis."""
-    sizes = parts.size.reshape(-1, *[1] * (parts.mean.ndim - 1))
-    means, size = jnp.where(sizes > 0, parts.mean, 0.0), parts.size.sum()
-    mean = jnp.sum(sizes * means, axis=0) / jnp.maximum(size, 1)
-    return _Moments(size, mean, jnp.sum(parts.squares + sizes * (means - mean) ** 2, axis=0))
-
-
-@jax.jit
-def _merge(first: _Moments, second: _Moments) -> _Moments:
-    return _pooled(jax.tree.map(lambda *pair: jnp.stack(pair), first, second))
-
-
-@functools.partial(jax.jit, static_argnums=2)
-def _estimate(total: _Moments, parameters: dict[str, Array], n_paths: int) -> Estimate:
-    size, mean, squares = total.size, total.mean[0], total.squares[0]
-    if len(total.mean) > 1:
-        ones = jnp.ones(len(total.mean), mean.dtype)
-        size, mean, squares = _pooled(_Moments(ones, total.mean, jnp.zeros_like(total.mean)))
-    stderr = safe_sqrt(squares / (size - 1) / size)
-
-    def named(columns: Array) -> dict[str, Array]:
-        ends = np.cumsum([1, *(value.size for value in parameters.values())])
-        return {
-            name: columns[..., start:end].reshape(columns.shape[:-1] + value.shape)
-            for (name, value), start, end in zip(parameters.items(), ends, ends[1:], strict=False)
-        }
-
-    return Estimate(mean[..., 0], stderr[..., 0], named(mean), named(stderr), n_paths)

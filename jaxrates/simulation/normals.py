@@ -55,6 +55,19 @@ def random_bits(words: Array, path: Array, index: Array) -> Array:
     return x ^ y
 
 
+def normals_at(words: Array, path: Array, index: Array, dtype: Any) -> Array:
+    """A standard normal for each pair of counters."""
+
+    def apart(*arguments: Array) -> Array:
+        # The branch is always taken. It ends XLA's fused loop, so that the integers get vectors of
+        # their own width and the layout of the counters, which halves the time.
+        unused = jnp.zeros(jnp.broadcast_shapes(path.shape, index.shape), jnp.uint32)
+        return jax.lax.cond((words[0] | 1) > 0, lambda: random_bits(*arguments), lambda: unused)
+
+    bits = jax.lax.platform_dependent(words, path, index, cpu=apart, default=random_bits)
+    return normal_from_bits(bits, dtype)
+
+
 def normal_from_bits(bits: Array, dtype: Any) -> Array:
     """The normal quantile of u = (bits + ½)/2³², to 2e-9 in float64. It reaches ±6.3."""
     signed = jax.lax.bitcast_convert_type(bits, jnp.int32)

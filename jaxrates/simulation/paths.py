@@ -172,7 +172,7 @@ def _standardised(increments: Array, grid: Grid) -> Array:
 
 
 def _given(normals: Array, paths: Array) -> Draw:
-    def draw(steps: range, streams: int, *, minor: bool = False) -> Array:
+    def draw(steps: range, streams: int, *, minor: bool = False, order: str = "") -> Array:
         return jnp.take(normals, paths, axis=0, mode="clip")[:, steps.start : steps.stop]
 
     return draw

@@ -61,8 +61,8 @@ class Plan(eqx.Module):
         self.grid, self.outputs = grid, request.outputs
 
         valid = is_valid(model) & jnp.all(grid.times >= grid.starts) & jnp.all(grid.tenors >= 0)
-        if request.uniform_from is not None and request.first_level is not None:
-            valid &= is_uniform(grid.times) | (request.scheme != "hybrid")
+        if request.scheme == "hybrid":
+            valid &= is_uniform(grid.times, 1e-6)
         if measure is not None:
             valid &= measure >= 0
         wanted = {

@@ -24,6 +24,8 @@ SCHEMES = ("auto", "exact", "markov", "hybrid", "left_point")
 FEW, ALL_GRIDS = 32, 3
 # Beyond this many times, a uniform grid is convolved.
 LONG = 256
+# Traced times might be uneven, and beyond this many that would cost gigabytes unasked.
+LONGEST_TRACED = 1024
 # The longest step, in years, for which the hybrid scheme is chosen.
 FINE = 0.01
 
@@ -148,10 +150,10 @@ def as_request(model: Model, grid: Grid, outputs: Any, scheme: str, rolling: boo
     return request
 
 
-def is_uniform(times: Any) -> Any:
+def is_uniform(times: Any, slack: float | None = None) -> Any:
     """Whether the steps between the times are equal, but for rounding. It can be traced."""
     even = _library(times).linspace(times[0], times[-1], len(times), dtype=times.dtype)
-    return abs(times - even).max() <= _slack(times) * times[-1]
+    return abs(times - even).max() <= (slack or _slack(times)) * times[-1]
 
 
 def _scheme(model: Model, grid: Grid, scheme: str) -> str:
@@ -164,6 +166,11 @@ def _scheme(model: Model, grid: Grid, scheme: str) -> str:
         return scheme
     if is_markov(model.dynamics):
         return "markov"
+    if len(times) > LONGEST_TRACED and not is_concrete(times):
+        raise InputError(
+            f"a scheme cannot be chosen for {len(times):,} times that jit hides: make them with "
+            "NumPy outside it, or give scheme='hybrid' if they are equally spaced"
+        )
     return "hybrid" if _is_long(times) and times[1] - times[0] <= 1.001 * FINE else "exact"
 
 
@@ -202,7 +209,7 @@ def _as_list(name: str, value: Numbers) -> Any:
     (value,) = as_times(**{name: value})
     if np.ndim(value) > 1:
         raise InputError(f"{name} must be a list of times, got shape {np.shape(value)}")
-    return _library(value).atleast_1d(value)
+    return _library(value).array(value, ndmin=1)
 
 
 def _library(*values: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxrates.numerics.arrays import EXACT
-from jaxrates.simulation.normals import normal_from_bits, random_bits
+from jaxrates.simulation.normals import normal_from_bits, normals_at
 
 # A normal's 32-bit index holds its step and its place within the step.
 MAX_STEPS, MAX_STREAMS = 2**22, 2**10
@@ -20,8 +20,15 @@ SOBOL_DIMENSIONS = 64
 
 
 class Draw(Protocol):
-    def __call__(self, steps: range, streams: int, *, minor: bool = False) -> Array:
-        """Normals of shape (paths, steps, streams). Only one draw a path may not be `minor`."""
+    def __call__(
+        self, steps: range, streams: int, *, minor: bool = False, order: str = ""
+    ) -> Array:
+        """Normals of shape (paths, steps, streams).
+
+        Args:
+            minor: Leave the Sobol points to another draw. Only one for each path may take them.
+            order: The axes "pks" in the order in which the caller will go through them.
+        """
 
 
 class Sampler(eqx.Module):
@@ -40,14 +47,17 @@ class Sampler(eqx.Module):
     def of(self, paths: Array, dtype: Any) -> Draw:
         """The draws of some paths, which must come in whole groups."""
 
-        def draw(steps: range, streams: int, *, minor: bool = False) -> Array:
-            index = np.add.outer(np.array(steps, int) * MAX_STREAMS, np.arange(streams))
+        def draw(steps: range, streams: int, *, minor: bool = False, order: str = "") -> Array:
+            # XLA vectorises the last axis only, so that has to be a long one.
+            order = order or ("psk" if len(steps) >= 64 else "ksp")
+            firsts = jnp.arange(steps.start, steps.stop, dtype=jnp.uint32) * MAX_STREAMS
+            index = firsts[:, None] + jnp.arange(streams, dtype=jnp.uint32)
             owners = paths[::2] // 2 if self.sampling == "antithetic" else paths
-            bits = random_bits(self.words, owners[:, None], index.astype(np.uint32).ravel())
-            normals = normal_from_bits(bits, dtype)
+            axes = ["pks".index(axis) for axis in order]
+            counters = owners[:, None, None].transpose(axes), index[None].transpose(axes)
+            normals = normals_at(self.words, *counters, dtype).transpose(np.argsort(axes))
             if self.sampling == "antithetic":
-                normals = jnp.stack([normals, -normals], axis=1)
-            normals = normals.reshape(len(paths), *index.shape)
+                normals = jnp.stack([normals, -normals], axis=1).reshape(-1, *index.shape)
             if self.sobol is None or minor:
                 return normals
             return _lead_with(normals, normal_from_bits(_points(*self.sobol, paths), dtype))

@@ -37,10 +37,21 @@ def correlation_of(dynamics: Dynamics, functions: int, like: Array) -> Array:
 
 
 def unit_root(matrix: Array, noise: float = 0.0) -> Array:
-    """Cholesky's root of a matrix with entries up to one, which may be singular to `noise`."""
+    """Cholesky's root of a matrix with entries up to one, which may be singular to `noise`.
+
+    It is written out because jaxlib's batched triangular solves, which the derivative of
+    `jnp.linalg.cholesky` calls, can deadlock when as many run at once as there are cores.
+    """
     size = matrix.shape[-1]
     jitter = noise + 4 * size * float(jnp.finfo(matrix.dtype).eps)
-    return jnp.linalg.cholesky(matrix + jitter * jnp.eye(size, dtype=matrix.dtype))
+
+    def eliminate(rest: Array, index: Array) -> tuple[Array, Array]:
+        column = jnp.where(jnp.arange(size) >= index, rest[..., index], 0.0)
+        column = column * jax.lax.rsqrt(column[..., index, None])
+        return rest - column[..., :, None] * column[..., None, :], column
+
+    matrix = matrix + jitter * jnp.eye(size, dtype=matrix.dtype)
+    return jnp.moveaxis(jax.lax.scan(eliminate, matrix, jnp.arange(size))[1], 0, -1)
 
 
 def shared_basis_mixing(dynamics: Dynamics, starts: Array, functions: int) -> Mixing:

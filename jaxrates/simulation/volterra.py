@@ -56,8 +56,9 @@ class Stretch(eqx.Module):
         starts, ends = grid.starts[steps.start : steps.stop], grid.times[steps.start : steps.stop]
         self.mixing = rule.mixing(starts, ends)
         streams = self.mixing.scale.shape[1]
-        # The hybrid's third function is there for Ψ.
-        self.rate_streams = streams * 2 // 3 if isinstance(rule, Hybrid) else streams
+        # Shocks that are not mixed are orthogonal to what ψ leaves of the hybrid's first two
+        # functions, so the short rate can do without the third.
+        self.rate_streams = 2 if isinstance(rule, Hybrid) and self.mixing.root is None else streams
         uniform = request.uniform_from == steps.start
         widths = (ends[-1:] - starts[0]) / len(steps) if uniform else ends - starts
 

@@ -1,0 +1,98 @@
+"""Each scheme's means and covariances, free of sampling error, against the model's definition."""
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.simulation.laws import Factor, distances, model_of, simulated_law, true_law
+
+UNEVEN = np.array([0, 1e-6, 0.003, 0.5, 0.50001, 3, 30])
+BUSINESS_DAYS = np.cumsum(np.random.default_rng(0).choice([1, 1, 1, 1, 3, 4], 100)) / 365
+STEPPED = {"sigmas": (0.01, 0.0, 0.02, 0.005), "jumps": (0.2, 0.5, 2.9)}
+
+
+def both_laws(factors, times, maturities, *, rho=0.0, rows=None, scheme="auto", **options):
+    times = np.asarray(times, float)
+    rows = rows or list(range(len(times)))
+    model = model_of(factors, rho)
+    return (
+        simulated_law(model, times, rows, maturities, scheme=scheme, **options),
+        true_law(factors, rho, times[rows], maturities, **options),
+    )
+
+
+EXACT = {
+    "roughest": ([Factor(0.02)], UNEVEN, [3, 30.01, 40], {"measure": 2.0}),
+    "times that differ by rounding": ([Factor(0.02)], [0.3, 0.1 + 0.2, 1], [2], {}),
+    "rolling maturities": ([Factor(0.1)], UNEVEN, [0.01, 10], {"rolling": True, "measure": 3.0}),
+    "two factors, jumps within steps": (
+        [Factor(0.05, **STEPPED), Factor(alpha=0.3)],
+        UNEVEN,
+        [3, 40],
+        {"rho": -0.7},
+    ),
+    "recursion, opposed factors": (
+        [Factor(alpha=10, **STEPPED), Factor(alpha=-0.05, decay=0.2)],
+        UNEVEN,
+        [3, 40],
+        {"rho": -1.0, "measure": 40.0},
+    ),
+    "business days": ([Factor(0.02)], BUSINESS_DAYS, [0.2, 5], {"rows": [0, 1, 50, 51, 99]}),
+    "convolved months after an odd step": (
+        [Factor(0.1)],
+        2 + np.arange(300) / 12,
+        [10, 30.1],
+        {"rows": [0, 1, 2, 95, 96, 299]},
+    ),
+}
+
+
+@pytest.mark.parametrize(("factors", "times", "maturities", "options"), EXACT.values(), ids=EXACT)
+def test_the_default_is_exact(factors, times, maturities, options):
+    mean, covariance = distances(*both_laws(factors, times, maturities, **options))
+    assert mean < 1e-7
+    assert covariance < 1e-6
+
+
+@given(
+    H=st.floats(0.02, 0.49) | st.floats(0.51, 2),
+    alpha=st.floats(-0.1, -0.01) | st.floats(0.01, 10),
+    beta=st.floats(0.01, 10),
+    decay=st.floats(-0.1, -0.01) | st.floats(0.01, 10),
+    log_steps=st.lists(st.floats(-3, 1.3), min_size=3, max_size=3),
+)
+def test_it_is_exact_all_over_the_supported_domain(H, alpha, beta, decay, log_steps):
+    first, second, life = 10 ** np.array(log_steps)
+    factors = [Factor(H, alpha, beta, sigmas=(1e-3,), decay=decay)]
+    laws = both_laws(factors, [first, first + second], [first + second + life])
+    assert max(distances(*laws)) < 1e-6
+
+
+@pytest.mark.parametrize("factor", [Factor(0.02), Factor(alpha=0.1)])
+def test_float32_keeps_the_law(factor):
+    with jax.enable_x64(False):
+        mean, covariance = distances(*both_laws([factor], [0.25, 1, 30], [31, 40]))
+    assert mean < 1e-4
+    assert covariance < 1e-4
+
+
+@pytest.mark.parametrize("H", [0.02, 0.1, 0.3, 0.7, 2.0])
+def test_the_hybrid_error_is_as_documented(H):
+    rows = [1, 2, 10, 2000, 2001, 4095, 4096]
+    simulated, true = both_laws([Factor(H)], np.linspace(0, 10, 4097), [12], rows=rows)
+    np.testing.assert_allclose(np.diag(simulated[1]), np.diag(true[1]), rtol=1e-3)
+    assert distances(simulated, true)[1] < 1e-2
+    later = [(mean[6:], covariance[6:, 6:]) for mean, covariance in (simulated, true)]
+    assert distances(*later)[1] < 1e-3
+
+    change = np.zeros(3 * len(rows))
+    change[[-6, -3]] = -1, 1
+    assert change @ simulated[1] @ change == pytest.approx(change @ true[1] @ change, rel=1e-3)
+
+
+def test_the_hybrid_takes_several_factors_and_jumps_within_steps():
+    factors, rows = [Factor(0.1, **STEPPED), Factor(0.7)], [0, 1, 66, 67, 167, 168, 967, 968, 999]
+    laws = both_laws(factors, np.linspace(0, 2.997, 1000), [0.1], rho=-0.9, rows=rows, rolling=True)
+    assert distances(*laws)[1] < 1e-3
