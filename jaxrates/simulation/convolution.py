@@ -56,7 +56,8 @@ class Convolution(eqx.Module):
 
         size = _fft_size(blocks)
         spectra = jnp.fft.rfft(jnp.swapaxes(moments, 1, 2), size)
-        far = jnp.fft.irfft(jnp.sum(spectra[:, None] * self.spectrum, axis=2), size)[..., :blocks]
+        spectra = jnp.einsum("pqf,rqf->prf", spectra, self.spectrum, precision=EXACT)
+        far = jnp.fft.irfft(spectra, size)[..., :blocks]
         polynomials = _polynomials(far.shape[1]).astype(far.dtype)
         old = jnp.einsum("prm,ir->pmi", far, polynomials, precision=EXACT)
         total = own + jnp.pad(spilt[:, :-1], [(0, 0), (1, 0), (0, 0)]) + old

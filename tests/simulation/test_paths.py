@@ -108,7 +108,7 @@ def test_a_custom_kernel_gives_the_paths_of_the_same_built_in_one(rough):
 @pytest.mark.parametrize(
     ("model", "name", "values", "times"),
     [
-        (ROUGH, "H", [0.02, 0.5], TIMES),
+        (model_of([Factor(0.1, sigmas=(0.03, 0, 0.02), jumps=(0.5, 2))]), "H", [0.02, 0.5], TIMES),
         (ROUGH, "H", [0.02, 0.5], FINE),
         (HULL_WHITE, "alpha", [0.0, 0.1], TIMES),
     ],
