@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxrates.calibration.history import YieldHistory, tenor_name
+from jaxrates.calibration.noise import measurement_noise
 from jaxrates.errors import InputError
 
 LAGS = (1, 2, 5, 10, 21)
@@ -78,9 +79,9 @@ def measure(
     if not rows.all():
         notes.append(f"Left out {(~rows).sum()} dates on which a maturity has a long gap.")
     if noise is None:
-        noise = _tick(kept) / 12**0.5
+        noise = measurement_noise(history.maturities[columns], kept[:, columns])
         if noise:
-            notes.append(f"The fit allows for the rounding to {noise * 12**0.5 * 1e4:g} bp.")
+            notes.append(f"The fit allows for rounding and noise of {1e4 * noise:.2f} bp a yield.")
     elif not 0 <= noise < 0.01:
         raise InputError(f"noise is a decimal yield, such as 0.0001 for 1 bp, got {noise}")
     warnings = history.warnings
@@ -156,12 +157,3 @@ def _blocks(dates: np.ndarray, longest_lag: int) -> np.ndarray:
     if years[-1] >= 11:
         return years
     return np.arange(len(dates)) * np.clip(len(dates) // (3 * longest_lag), 5, 12) // len(dates)
-
-
-def _tick(yields: np.ndarray) -> float:
-    """The step to which the yields are rounded, or zero if it is finer than 0.1 bp."""
-    quoted = yields[np.isfinite(yields)]
-    for tick in (1e-3, 1e-4, 1e-5):
-        if np.mean(np.abs(quoted / tick - np.round(quoted / tick)) < 1e-3) > 0.99:
-            return tick
-    return 0.0

@@ -29,7 +29,7 @@ def history(
     Args:
         lags: In rows. The default for daily data is 1, 2, 5, 10 and 21.
         noise: The standard deviation of the measurement error in one yield, as a decimal. The
-            default is that of the rounding seen in the data.
+            default is measured on the data.
     """
     return changes_target(measure(history, lags, noise), weight)
 

@@ -23,6 +23,7 @@ from jaxrates.numerics.arrays import EXACT, is_double, nan_unless, promote
 MAX_STEPS = 300
 MEMORY = 6  # L-BFGS steps between refreshes of the coordinates
 LONGEST_STEP = 1.0
+PATIENCE = 50  # steps of another optimiser without progress
 SCALING_STEPS = 2  # the first steps move only the volatilities, to bring a start to scale
 
 _dot = functools.partial(jnp.matmul, precision=EXACT)
@@ -207,10 +208,22 @@ def _lbfgs(problem: Problem, start: Array, max_steps: Array) -> tuple[Point, Arr
     return last.best, last.steps
 
 
+class _Descent(NamedTuple):
+    best: Point
+    u: Array
+    state: Any
+    stalled: Array
+    pace: Array
+    steps: Array
+
+
 def _descend(
     problem: Problem, start: Array, max_steps: Array, optimizer: optax.GradientTransformation
 ) -> tuple[Point, Array]:
-    """Any optax optimiser, projected onto the bounds. The best point seen is kept."""
+    """Any optax optimiser, projected onto the bounds. The best point seen is kept.
+
+    Its steps are halved whenever it stalls, or a constant learning rate would circle for ever.
+    """
     optimizer = optax.with_extra_args_support(optimizer)
 
     def within(u: Array) -> Array:
@@ -222,26 +235,29 @@ def _descend(
         # Close to log(loss), so that a learning rate means the same for every target.
         return jnp.log(loss + 1e-2)
 
-    def advance(carry: tuple[Point, Array, Any, Array]) -> tuple[Point, Array, Any, Array]:
-        best, u, state, steps = carry
-        point = _evaluate(problem, u)
+    def advance(descent: _Descent) -> _Descent:
+        point = _evaluate(problem, descent.u)
         value, slope = jax.value_and_grad(objective)(point.loss)
         gradient = jnp.where(_free(problem, point), slope * point.gradient, 0.0)
         updates, state = optimizer.update(
             gradient,
-            state,
-            u,
+            descent.state,
+            point.u,
             value=value,
             grad=gradient,
-            value_fn=lambda v: objective(_evaluate(problem, within(v)).loss),
+            value_fn=lambda u: objective(_evaluate(problem, within(u)).loss),
         )
-        return _choose(point.loss < best.loss, point, best), within(u + updates), state, steps + 1
+        better = point.loss < descent.best.loss
+        stalled = jnp.where(better, 0, descent.stalled + 1)
+        pace = jnp.where(stalled == PATIENCE, descent.pace / 2, descent.pace)
+        best, u = _choose(better, point, descent.best), within(point.u + pace * updates)
+        return _Descent(best, u, state, stalled % PATIENCE, pace, descent.steps + 1)
 
-    def unfinished(carry: tuple[Point, Array, Any, Array]) -> Array:
-        best, u, _, steps = carry
-        finished = _is_minimum(problem, best, 1e-9 if is_double(start) else 1e-5)
-        return ~finished & (steps < max_steps) & jnp.isfinite(u).all()
+    def unfinished(descent: _Descent) -> Array:
+        finished = _is_minimum(problem, descent.best, 1e-9 if is_double(start) else 1e-5)
+        return ~finished & (descent.steps < max_steps) & jnp.isfinite(descent.u).all()
 
-    first = _unevaluated(problem, start), start, optimizer.init(start), jnp.int32(0)
-    best, _, _, steps = jax.lax.while_loop(unfinished, advance, first)
-    return best, steps
+    zero, one = jnp.int32(0), jnp.ones((), start.dtype)
+    first = _Descent(_unevaluated(problem, start), start, optimizer.init(start), zero, one, zero)
+    last = jax.lax.while_loop(unfinished, advance, first)
+    return last.best, last.steps

@@ -2,7 +2,7 @@
 
 It is the sandwich estimate, taken under each kind of error that the data may have: sampling error
 measured on blocks of time, independent errors as large as the residuals, and errors shared by the
-quotes of one maturity, expiry or tenor. In each direction the largest of them counts.
+quotes of one maturity, lag, expiry or tenor. In each direction the largest of them counts.
 """
 
 from collections.abc import Sequence
@@ -42,23 +42,27 @@ def covariance(
 def _scores_covariance(
     target: Target, used: np.ndarray, scores: np.ndarray, errors: np.ndarray, leverage: np.ndarray
 ) -> np.ndarray:
-    labels = [label.ravel()[used] for label in target.labels.values()]
     if target.sampling is not None:
         draws = target.sampling.reshape(len(target.sampling), -1)[:, used] @ scores
-        largest, labels = draws.T @ draws, labels[:1]  # the blocks already tie the lags together
+        largest = draws.T @ draws
     else:
         variance = np.sum(errors**2) / max(len(errors) - leverage.sum(), 0.5)
         variance = max(variance, target.resolution**2)
-        if len(labels) == 1:
+        if len(target.labels) == 1:
             variance *= _smoothness(errors, target.resolution)
         largest = variance * scores.T @ scores
 
-    for label in labels:
-        groups = np.unique(label, return_inverse=True)[1]
+    for name, label in target.labels.items():
+        groups = np.unique(label.ravel()[used], return_inverse=True)[1]
         count = groups.max() + 1
-        if 1 < count < len(label):
+        if 1 < count < len(groups):
             draws = (groups == np.arange(count)[:, None]) @ (scores * errors[:, None])
-            largest = _envelope(largest, count / max(count - len(largest), 1) * draws.T @ draws)
+            widening = count / max(count - len(largest), 1)
+            if name == "lag":
+                # Memory longer than a block (H above ¾) shows only as disagreement between lags.
+                # They overlap, so they count as two independent views.
+                widening *= count / 2
+            largest = _envelope(largest, widening * draws.T @ draws)
     return largest
 
 

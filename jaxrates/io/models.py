@@ -25,7 +25,11 @@ class Part(BaseModel):
     builds: ClassVar[Any]
 
     def build(self) -> Any:
-        fields = {name: value for name, value in self if name != "type"}
+        fields = {
+            name: np.array(value) if isinstance(value, list) else value
+            for name, value in self
+            if name != "type"
+        }
         return self.builds(
             **{k: v.build() if isinstance(v, Part) else v for k, v in fields.items()}
         )

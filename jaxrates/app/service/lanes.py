@@ -75,8 +75,6 @@ def _become_worker() -> None:
     os.environ["JAX_PLATFORMS"] = "cpu"  # an accelerator belongs to the pricing process
     configure()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(10)
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():

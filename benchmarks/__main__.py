@@ -1,0 +1,113 @@
+"""Run the benchmarks and print their tables: python -m benchmarks [MODULE or MODULE.CASE ...]
+
+Each case has a process of its own, with no compilation cache, on JAX's default device. This process
+never touches JAX, which leaves an accelerator free for them.
+"""
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+from typing import Any
+
+BESIDE_PEERS = [
+    "convexity.prices",
+    "convexity.with_greeks",
+    "swaptions.prices",
+    "swaptions.hull_white_fit",
+    "swaptions.rough_fit",
+    "book.deltas",
+    "book.building",
+    "paths.hull_white",
+    "paths.rough",
+    "startup.first",
+    "startup.later",
+    "startup.first_with_file",
+    "startup.later_with_file",
+]
+BY_SIZE = [
+    "scaling.grid_small",
+    "scaling.grid_large",
+    "book.book_10_000",
+    "book.book_100_000",
+    "scaling.paths_small",
+    "scaling.paths_large",
+]
+PROCESSES = ("startup.", "book.building")  # nothing of their own to compile, or to run in float32
+
+
+def child(name: str, precision: str) -> None:
+    import jax
+
+    from benchmarks.harness import measure
+
+    jax.config.update("jax_enable_x64", precision == "64")
+    module, function = name.split(".")
+    case = getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+    found = measure(case, alone=precision != "64")
+    print(
+        json.dumps(found | {"device": f"JAX {jax.__version__} on {jax.devices()[0].device_kind}"})
+    )
+
+
+def run(name: str, precision: str = "64") -> dict[str, Any]:
+    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    command = [sys.executable, "-m", "benchmarks", "--child", name, precision]
+    return json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+
+
+def verdict(peer: dict[str, Any]) -> str:
+    missed = "" if peer["speedup"] >= peer["target"] else ", **missed**"
+    if peer["target"] < 1:
+        return f"{1 / peer['speedup']:.1f}× its time | at most {1 / peer['target']:g}×{missed}"
+    return f"{peer['speedup']:.3g}× faster | {peer['target']:g}×{missed}"
+
+
+def table(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+
+
+def main(wanted: list[str]) -> None:
+    def chosen(names: list[str]) -> list[str]:
+        return [name for name in names if not wanted or {name, name.split(".")[0]} & set(wanted)]
+
+    results = {}
+    table("Work", "Time", "Peer", "Its time", "Ratio", "Target")
+    for name in chosen(BESIDE_PEERS):
+        found = results[name] = run(name)
+        for peer in found["peers"]:
+            ours = f"{found['name']} | {duration(found['seconds'])}"
+            print(
+                f"| {ours} | {peer['name']} | {duration(peer['seconds'])} | {verdict(peer)} |",
+                flush=True,
+            )
+
+    table("Work", "Compilation", "Peak memory", "float32", "Time over its floor")
+    for name, found in results.items():
+        if not name.startswith(PROCESSES):
+            floor = found["floor"] and f"{found['floor']['ratio']:.1f}× {found['floor']['name']}"
+            costs = f"{found['compile']:.1f} s | {found['megabytes']:.0f} MB"
+            single = duration(run(name, "32")["seconds"])
+            print(f"| {found['name']} | {costs} | {single} | {floor or ''} |", flush=True)
+
+    table("Work", "Time", "Peak memory")
+    for name in chosen(BY_SIZE):
+        found = results[name] = run(name)
+        print(
+            f"| {found['name']} | {duration(found['seconds'])} | {found['megabytes']:.0f} MB |",
+            flush=True,
+        )
+
+    if not wanted or "load" in wanted:
+        print(flush=True)
+        subprocess.run([sys.executable, "-m", "benchmarks.load"], check=True)
+    print("\n", *{found["device"] for found in results.values()}, f"with {os.cpu_count()} cores")
+
+
+if __name__ == "__main__":
+    child(*sys.argv[2:]) if sys.argv[1:2] == ["--child"] else main(sys.argv[1:])
