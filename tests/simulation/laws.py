@@ -18,7 +18,6 @@ RATE = 0.03
 CURVE = jxr.FlatCurve(RATE)
 KEY = jax.random.key(7)
 MOST_STREAMS = 160
-QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
 
 
 class Factor(NamedTuple):
@@ -55,7 +54,7 @@ def model_of(factors, rho=0.0):
     return jxr.Model.multifactor([f.parts() for f in factors], [[1, rho], [rho, 1]], curve)
 
 
-@partial(jax.jit, static_argnums=2, compiler_options=QUICK_TO_COMPILE)
+@partial(jax.jit, static_argnums=2)
 def _mean_and_loadings(inputs, rows, request):
     model, grid, measure = promote(inputs)
     plan = Plan(model, grid, measure, request)

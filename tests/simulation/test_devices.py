@@ -49,10 +49,10 @@ def test_two_processes_share_the_paths_and_agree_with_one(alone):
 
 
 def assert_lowers(function, *arguments, double=False):
-    for platform in ["cuda"] if double else ["cuda", "tpu"]:
-        text = jax.export.export(jax.jit(function), platforms=[platform])(*arguments).mlir_module()
-        assert bool(re.search("[<x]f64>", text)) == double  # complex128 is complex<f64>
-        assert "callback" not in text
+    platforms = ["cuda"] if double else ["cuda", "tpu"]
+    text = jax.export.export(jax.jit(function), platforms=platforms)(*arguments).mlir_module()
+    assert bool(re.search("[<x]f64>", text)) == double  # complex128 is complex<f64>
+    assert "callback" not in text
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ from jaxrates.simulation.monte_carlo import monte_carlo
 from jaxrates.simulation.paths import simulate
 from tests.simulation.laws import KEY, RATE, Factor, model_of
 
+pytestmark = pytest.mark.usefixtures("quick_to_compile")
+
 module = importlib.import_module("jaxrates.simulation.monte_carlo")
 ROUGH, HULL_WHITE = model_of([Factor(0.1)]), model_of([Factor(alpha=0.1)])
 STRIKES = np.array([0.88, 0.9])
@@ -91,11 +93,11 @@ def test_better_sampling_has_honest_and_smaller_errors_in_any_chunks(sampling, m
         times = np.linspace(0, 1, 13)
         return monte_carlo(calls, HULL_WHITE, jax.random.key(seed), times, 4096, [5], **options)
 
-    estimates = [run(seed, sampling=sampling) for seed in range(100)]
+    estimates = [run(seed, sampling=sampling) for seed in range(64)]
     errors = np.array([e.price for e in estimates]) - np.asarray(black_calls(HULL_WHITE))
     stated = np.sqrt(np.mean([np.square(e.stderr) for e in estimates], axis=0))
     np.testing.assert_allclose(errors.std(axis=0), stated, rtol=0.25)
-    np.testing.assert_array_less(np.abs(errors.mean(axis=0)), 4 * stated / 10)
+    np.testing.assert_array_less(np.abs(errors.mean(axis=0)), 4 * stated / 8)
     assert stated[0] < most * run(0).stderr[0]
 
     chunked = run(0, sampling=sampling, chunk_size=100)

@@ -24,10 +24,11 @@ def results():
     def rates(model, count):
         return simulate(model, key, [0.5, 1], count, outputs="short_rate").short_rate
 
-    estimate = monte_carlo(payoff, model, key, [0.5, 1], 1001, greeks="H", chunk_size=64)
+    estimate = monte_carlo(payoff, model, key, [0.5, 1], 1001, greeks="sigma", chunk_size=64)
     paths = rates(model, 12)
-    ragged = jax.jit(jax.grad(lambda model: jnp.sum(rates(model, 7) ** 2)))(model)
-    numbers = [estimate.price, estimate.stderr, estimate.greeks["H"], ragged.parameters["H"]]
+    # Seven paths do not divide evenly among the devices.
+    slope = jax.jit(jax.grad(lambda x: jnp.sum(rates(model.replace(sigma=x), 7) ** 2)))(0.01)
+    numbers = [estimate.price, estimate.stderr, estimate.greeks["sigma"], slope]
     return {
         "shards": len(paths.sharding.device_set),
         "rows": paths.addressable_shards[0].data.shape[0],
