@@ -65,8 +65,8 @@ def adjustments(
     for values in jax.tree.leaves(found):
         for point in np.argwhere(~np.isfinite(values))[:1, 0]:
             raise InputError(
-                f"the adjustment at (t, t1, t2, tau) = {tuple(times[:, point].tolist())} overflows: "
-                "check that sigma is a decimal, such as 0.01"
+                f"the adjustment at (t, t1, t2, tau) = {tuple(times[:, point].tolist())} "
+                "overflows: check that sigma is a decimal, such as 0.01"
             )
     in_order = ({name: slopes[name] for name in names} for slopes in found[2:])
     return Adjustments(times.T, *found[:2], *in_order)

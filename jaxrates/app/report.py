@@ -20,17 +20,18 @@ def show(report: Report, tables: dict[str, Any]) -> None:
     print_text("Data", style="bold")
     print_notes(report.notes)
 
-    rows = [(name, x.value, x.stderr, x.status) for name, x in fit.parameters.items()]
+    rows: list[Any] = [(name, x.value, x.stderr, x.status) for name, x in fit.parameters.items()]
     rows += [(name, value, None, "fixed") for name, value in _fixed(fit).items()]
     columns = ["parameter", "value", "standard error", "status"]
     _table(report.name, rows, columns[: 3 + any(row[3] for row in rows)], {"standard error": ".2g"})
 
     fits = {report.name: fit} | ({} if rival is fit else {HULL_WHITE.name: rival})
     rows = [
-        (name, *map(show_error, one.targets, one.errors.values()), _values(one))
-        for name, one in fits.items()
+        (name, *map(show_error, one.targets, one.errors.values())) for name, one in fits.items()
     ]
-    _table("Root mean square error", rows, ["model", *fit.errors, "parameters"])
+    _table("Root mean square error", rows, ["model", *fit.errors])
+    if rival is not fit:
+        print_text(f"{HULL_WHITE.name} has {_values(rival)}.")
 
     convexity = {"bp": report.convexity.bp, "std error": report.convexity_stderr}
     if rival is not fit:
@@ -97,7 +98,7 @@ def _fixed(fit: Fit) -> dict[str, float]:
 
 def _values(fit: Fit | dict[str, float]) -> str:
     values = fit if isinstance(fit, dict) else {k: x.value for k, x in fit.parameters.items()}
-    return "  ".join(f"{name} {value:.3g}" for name, value in values.items())
+    return ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
 
 
 def _comparison(table: Any, fit: Fit) -> None:
@@ -128,7 +129,8 @@ def _rolling(table: Any, fit: Fit) -> None:
 def _vega(table: Any, fit: Fit) -> None:
     for name, part in table.groupby("target", sort=False):
         part = part.drop(columns="target").dropna(axis=1, how="all")
-        title = f"The book's change when one of the {name} rises by 1 bp: {part.risk.sum():,.2f} for all"
+        total = f"{part.risk.sum():,.2f} for all"
+        title = f"The book's change when one of the {name} rises by 1 bp: {total}"
         if name == "swaptions":
             grid = part.pivot(index="expiry", columns="tenor", values="risk")
             part = grid.rename(index=tenor_name, columns=tenor_name).reset_index()

@@ -115,7 +115,9 @@ def from_market(
         rates = np.asarray(curve.zero_rates)
         found.append(targets.yields(np.asarray(curve.times), rates))
         given = (
-            ConstantTheta(rates.mean()) if theta == "constant" else Vasicek(*rates[[0, -1]], 0.5)
+            ConstantTheta(rates.mean())
+            if theta == "constant"
+            else Vasicek(rates[0], rates[-1], 0.5)
         )
     tables = [table for table in (quotes, futures, fixings) if table is not None]
     notes = [note for table in tables for note in table.attrs.get("notes", ())]
@@ -202,7 +204,8 @@ def study(
     def run(job: tuple[Model, dict[str, Any]]) -> tuple[Fit, Adjustments]:
         fit = calibrate(job[0], evidence.targets, **job[1])
         wrt = fit._space.names if job is jobs[0] else ()
-        return fit, adjustments(fit.model, *np.array(list(STANDARD_PERIODS.values())).T, wrt=wrt)
+        t, t1, t2, tau = np.transpose(list(STANDARD_PERIODS.values()))
+        return fit, adjustments(fit.model, t, t1, t2, tau, wrt)
 
     results = side_by_side(run, jobs)
     return Report(evidence, specification.name, *results[0], *results[-1])

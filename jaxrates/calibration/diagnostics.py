@@ -163,7 +163,7 @@ def rolling(
     return pd.DataFrame([rows[end] for end in ends], pd.DatetimeIndex(ends, name="end"), columns)
 
 
-def _refit(fit: Fit, start: np.ndarray, **changes: np.ndarray) -> Point:
+def _refit(fit: Fit, start: np.ndarray, **changes: Any) -> Point:
     """Bounds and weights are data to the solver, so this compiles nothing."""
     problem = dataclasses.replace(fit._problem, **changes)
     return jax.device_get(

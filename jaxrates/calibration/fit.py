@@ -64,7 +64,7 @@ class Fit:
     def errors(self) -> dict[str, float]:
         """Each target's unweighted root mean square residual: in bp, or relative as a fraction."""
         rows = zip(self._names(), self.targets, self._predicted, strict=True)
-        return {name: np.nanmean(residuals(*pair) ** 2).item() ** 0.5 for name, *pair in rows}
+        return {name: np.nanmean(residuals(t, x) ** 2).item() ** 0.5 for name, t, x in rows}
 
     @property
     def rmse(self) -> float:

@@ -17,7 +17,7 @@ from jaxrates.calibration.solver import MAX_STEPS, Problem, Solution, solve, sol
 from jaxrates.calibration.target import Target, loss_scale
 from jaxrates.errors import InputError
 from jaxrates.model.model import Model
-from jaxrates.numerics.arrays import is_concrete
+from jaxrates.numerics.arrays import is_concrete, is_double
 
 HEAT_STEPS = 40
 FINALISTS = 4
@@ -133,7 +133,7 @@ def set_up(
 
 def side_by_side(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """`map`, on a thread for each core, since one small search keeps only one core busy."""
-    x64 = jax.config.jax_enable_x64
+    x64 = is_double(float)
 
     def call(item: Any) -> Any:
         with jax.enable_x64(x64):  # a context's setting does not reach other threads

@@ -30,7 +30,7 @@ class YieldHistory:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, dtype in [("dates", "datetime64[D]"), ("maturities", float), ("yields", float)]:
+        for name, dtype in [("dates", "datetime64[D]"), ("maturities", "f8"), ("yields", "f8")]:
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype))
         shape = (self.dates.size, self.maturities.size)
         if self.yields.shape != shape:

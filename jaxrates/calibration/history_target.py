@@ -81,6 +81,6 @@ def _frozen(dynamics: Dynamics) -> Dynamics:
         return isinstance(node, Volatility)
 
     def freeze(node: Volatility) -> object:
-        return Constant(node(0.0)) if is_volatility(node) else node
+        return Constant(node(jnp.asarray(0.0))) if is_volatility(node) else node
 
     return jax.tree.map(freeze, dynamics, is_leaf=is_volatility)

@@ -28,7 +28,7 @@ def hurst(history: YieldHistory, *, max_lag: int = 20) -> Any:
             f"the history is too short: lags up to {max_lag} need {2 * max_lag} dates, "
             f"and it has {len(history.dates)}"
         )
-    lags = np.arange(1, max_lag + 1)
+    lags = range(1, max_lag + 1)
     squares = [squared_changes(history.dates, history.yields, lag) for lag in lags]
     counts = np.array([np.isfinite(square).sum(axis=0) for square in squares])
     sums = np.array([np.nansum(square, axis=0) for square in squares])

@@ -18,7 +18,7 @@ from jax import Array
 from jaxrates.calibration.parameters import split
 from jaxrates.model.component import is_valid
 from jaxrates.model.model import Model, substitute
-from jaxrates.numerics.arrays import EXACT, is_double, nan_unless, promote
+from jaxrates.numerics.arrays import EXACT, Numbers, is_double, nan_unless, promote
 
 MAX_STEPS = 300
 MEMORY = 6  # L-BFGS steps between refreshes of the coordinates
@@ -34,12 +34,12 @@ class Problem(eqx.Module):
 
     model: Model
     predictors: tuple[Callable[[Model], Array], ...]
-    observed: Array
-    weights: Array
-    scales: Array
-    lower: Array
-    upper: Array
-    volatilities: Array
+    observed: Numbers
+    weights: Numbers
+    scales: Numbers
+    lower: Numbers
+    upper: Numbers
+    volatilities: Numbers
     names: tuple[str, ...] = eqx.field(static=True)
     logarithmic: tuple[bool, ...] = eqx.field(static=True)
 
@@ -51,12 +51,12 @@ class Problem(eqx.Module):
 
 
 class Point(NamedTuple):
-    u: Array
-    predicted: Array
-    jacobian: Array  # of the predicted values
-    loss: Array
-    gradient: Array
-    curvature: Array  # the Gauss-Newton matrix
+    u: Numbers
+    predicted: Numbers
+    jacobian: Numbers  # of the predicted values
+    loss: Numbers
+    gradient: Numbers
+    curvature: Numbers  # the Gauss-Newton matrix
 
 
 class Solution(NamedTuple):

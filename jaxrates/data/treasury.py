@@ -20,6 +20,9 @@ def example_treasury() -> tuple[Target, InterpolatedCurve]:
     table = json.loads(files(__package__).joinpath("treasury-statistics.json").read_text("utf-8"))
     arrays = (np.array(table[name]) for name in ("maturities", "lags", "steps", "sums", "counts"))
     maturities, lags, steps, sums, counts = arrays
+    curve = table["curve"]
     notes = (table["description"], *table["notes"])
     changes = Changes(maturities, lags, steps, sums, counts, table["years"], table["noise"], notes)
-    return changes_target(changes), InterpolatedCurve(*map(np.array, table["curve"].values()))
+    return changes_target(changes), InterpolatedCurve(
+        np.array(curve["times"]), np.array(curve["zero_rates"])
+    )

@@ -183,7 +183,7 @@ def _decays(dynamics: Dynamics) -> list[Array]:
 
 
 def _edges(dynamics: Dynamics, t: Array, since: Array, extra: list[Array]) -> Array:
-    """The ends of the stretches of [since, t] on which every σ is smooth, along a new first axis."""
+    """The ends of the stretches of [since, t] where every σ is smooth, along a new first axis."""
     jumps = [j for factor in dynamics.factors if len(j := factor.driver.sigma.jumps())]
     inner = [edge[None] for edge in extra]
     for times in jumps:

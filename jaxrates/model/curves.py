@@ -43,7 +43,7 @@ def _forward_rate(curve: Curve, T: Array) -> Array:
 class FlatCurve(Curve):
     """P(0, T) = e^(−rate·T)."""
 
-    rate: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    rate: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
 
     def log_discount(self, T: Array) -> Array:
         return -self.rate * T
@@ -60,8 +60,8 @@ class InterpolatedCurve(Curve):
             rate beyond the last node.
     """
 
-    times: Array = eqx.field(converter=as_leaf, metadata=POSITIVE)
-    zero_rates: Array = eqx.field(converter=as_leaf)
+    times: Numbers = eqx.field(converter=as_leaf, metadata=POSITIVE)
+    zero_rates: Numbers = eqx.field(converter=as_leaf)
     interpolation: str = eqx.field(default="log-linear", static=True)
 
     def __check_init__(self) -> None:

@@ -8,14 +8,14 @@ from jax import Array
 
 from jaxrates.model.component import NOT_NEGATIVE, SCALAR, Component, as_pytree
 from jaxrates.model.kernel import Convolved, Kernel
-from jaxrates.model.volatility import Volatility, as_volatility
-from jaxrates.numerics.arrays import as_leaf
+from jaxrates.model.volatility import as_volatility
+from jaxrates.numerics.arrays import Numbers, as_leaf
 
 
 class Driver(Component):
     """A driver. Its `sigma` is given as a number, `Decaying` or `Piecewise`."""
 
-    sigma: Volatility = eqx.field(converter=as_volatility)
+    sigma: Numbers = eqx.field(converter=as_volatility)
 
     @abc.abstractmethod
     def effective(self, kernel: Kernel) -> Kernel:
@@ -35,7 +35,7 @@ class OrnsteinUhlenbeck(Driver):
     This is the process itself. The paper's figure for it is `Brownian(Decaying(sigma, beta))`.
     """
 
-    beta: Array = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
+    beta: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
 
     def effective(self, kernel: Kernel) -> Kernel:
         return kernel.damped(self.beta)

@@ -7,7 +7,7 @@ from jax import Array
 from jaxrates.model.component import POSITIVE, SCALAR
 from jaxrates.model.damped import DampedPower, DampedTempered, TwoExponentials, power_of
 from jaxrates.model.kernel import Kernel
-from jaxrates.numerics.arrays import as_leaf
+from jaxrates.numerics.arrays import Numbers, as_leaf
 from jaxrates.numerics.elementary import expm1, log1p
 from jaxrates.numerics.special import exprel
 
@@ -15,7 +15,7 @@ from jaxrates.numerics.special import exprel
 class Exponential(Kernel):
     """φ(x) = e^(−αx): Vasicek and Hull-White, with mean reversion α, which may be zero or less."""
 
-    alpha: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    alpha: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
 
     def __call__(self, x: Array) -> Array:
         return jnp.exp(-self.alpha * x)
@@ -37,7 +37,7 @@ class Exponential(Kernel):
 class RiemannLiouville(Kernel):
     """φ(x) = x^(H−½), with Hurst exponent H > 0: rough below ½, Ho-Lee at ½."""
 
-    H: Array = eqx.field(converter=as_leaf, metadata=SCALAR | POSITIVE)
+    H: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR | POSITIVE)
 
     def __call__(self, x: Array) -> Array:
         return x**self.power
@@ -63,8 +63,8 @@ class RiemannLiouville(Kernel):
 class Tempered(Kernel):
     """φ(x) = x^(H−½) e^(−αx): a power law at short lags, with mean reversion α at long ones."""
 
-    H: Array = eqx.field(converter=as_leaf, metadata=SCALAR | POSITIVE)
-    alpha: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    H: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR | POSITIVE)
+    alpha: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
 
     def __call__(self, x: Array) -> Array:
         return x**self.power * jnp.exp(-self.alpha * x)

@@ -126,7 +126,7 @@ def substitute(model: Model, values: dict[str, Array]) -> Model:
     """`Model.replace` with no checks."""
     leaves, structure = jax.tree.flatten(model)
     named = zip(_names(structure), leaves, strict=True)
-    return structure.unflatten([values.get(name, leaf) for name, leaf in named])
+    return jax.tree.unflatten(structure, [values.get(name, leaf) for name, leaf in named])
 
 
 def dynamics_parameters(model: Model) -> list[str]:

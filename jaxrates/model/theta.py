@@ -27,7 +27,7 @@ class Theta(Component):
 
 
 class ConstantTheta(Theta):
-    theta: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    theta: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
 
     def __call__(self, t: Array) -> Array:
         return self.theta * jnp.ones_like(t)
@@ -39,9 +39,9 @@ class ConstantTheta(Theta):
 class Vasicek(Theta):
     """θ(t) = mean + (r0 − mean)·e^(−speed·t). With `Exponential(speed)` it is Vasicek's model."""
 
-    r0: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
-    mean: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
-    speed: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    r0: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
+    mean: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
+    speed: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
 
     def __call__(self, t: Array) -> Array:
         return self.mean + (self.r0 - self.mean) * jnp.exp(-self.speed * t)

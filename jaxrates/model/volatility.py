@@ -35,7 +35,7 @@ class Volatility(Component):
 class Constant(Volatility):
     """σ(t) = sigma. Drivers make one from a plain number."""
 
-    sigma: Array = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
+    sigma: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
 
     def __call__(self, t: Array) -> Array:
         return self.sigma
@@ -44,8 +44,8 @@ class Constant(Volatility):
 class Decaying(Volatility):
     """σ(t) = sigma · e^(−decay·t). The decay may be negative."""
 
-    sigma: Array = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
-    decay: Array = eqx.field(converter=as_leaf, metadata=SCALAR)
+    sigma: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR | NOT_NEGATIVE)
+    decay: Numbers = eqx.field(converter=as_leaf, metadata=SCALAR)
 
     def __call__(self, t: Array) -> Array:
         return self.sigma * jnp.exp(-self.decay * t)
@@ -60,8 +60,8 @@ class Decaying(Volatility):
 class Piecewise(Volatility):
     """σ(t) = sigmas[i] from times[i−1] until times[i], with one more sigma than times."""
 
-    times: Array = eqx.field(converter=as_leaf, metadata=POSITIVE)
-    sigmas: Array = eqx.field(converter=as_leaf, metadata=NOT_NEGATIVE)
+    times: Numbers = eqx.field(converter=as_leaf, metadata=POSITIVE)
+    sigmas: Numbers = eqx.field(converter=as_leaf, metadata=NOT_NEGATIVE)
 
     def __check_init__(self) -> None:
         if self.times.ndim == 0 or self.sigmas.shape[-1:] != (self.times.shape[-1] + 1,):

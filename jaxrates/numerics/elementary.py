@@ -24,7 +24,7 @@ _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 _ROUNDER = 1.5 * 2**52  # its last bit is worth one
 
 
-def _economised(terms: list[float], low: float, high: float, degree: int) -> list[float]:
+def _economised(terms: list[float], low: float, high: float, degree: int) -> list[Any]:
     """A power series cut to the best polynomial on [low, high], lowest coefficient first."""
     series = np.polynomial.Polynomial(terms).convert([low, high], np.polynomial.Chebyshev)
     return series.cutdeg(degree).convert(kind=np.polynomial.Polynomial).coef.tolist()

@@ -91,7 +91,7 @@ def kummer_excess(d: Array, z: Array) -> Array:
 
 
 def scaled_incomplete_gammas(a: Array, y: Array) -> tuple[Array, Array]:
-    """γ(a, y) and Γ(a, y) over y^a e^(−y): the first is for y up to `GAMMA_SWITCH`, the second beyond.
+    """γ(a, y) and Γ(a, y) over y^a e^(−y), for y up to `GAMMA_SWITCH` and beyond it.
 
     They are the power series and Legendre's continued fraction (DLMF 8.7.1 and 8.9.2), summed
     backwards in one loop to keep the compiled graph small.

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrates.errors import InputError
 from jaxrates.model.model import Model, dynamics_parameters, substitute
-from jaxrates.numerics.arrays import is_concrete
+from jaxrates.numerics.arrays import is_concrete, is_double
 
 
 def greeks(
@@ -43,7 +43,7 @@ def greeks(
         if name not in known:
             raise InputError(f"this model has no parameter {name!r}: it has {', '.join(known)}")
 
-    if not (_is_a_formula(function) and jax.config.jax_enable_x64 and is_concrete(args, kwargs)):
+    if not (_is_a_formula(function) and is_double(float) and is_concrete(args, kwargs)):
         return _labelled(function, model, args, kwargs, tuple(names), order)
 
     # Our own formulas can be traced in all their arguments, so all their Greeks make one program,

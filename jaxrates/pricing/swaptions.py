@@ -75,8 +75,10 @@ def swaption(
             `expiry` and `strike`. Pad a shorter swap by repeating its last date.
         accruals: The day-count fractions. The default is the gaps between dates.
     """
-    swap = _checked("expiry", expiry, payment_times, accruals, strike=strike)
-    return _swaption(model, *swap, option_sign(payer))
+    expiry, offsets, accruals, strike = _checked(
+        "expiry", expiry, payment_times, accruals, strike=strike
+    )
+    return _swaption(model, expiry, offsets, accruals, strike, option_sign(payer))
 
 
 def swaption_volatility(
@@ -104,9 +106,11 @@ def cms_rate(
 
     The swap starts at the fixing. The CMS convexity is this rate less `swap_rate`.
     """
-    *swap, payment = _checked("fixing", fixing, payment_times, accruals, payment=payment)
-    require_order(fixing=swap[0], payment=payment)
-    return _cms_rate(model, *swap, payment - swap[0])
+    fixing, offsets, accruals, payment = _checked(
+        "fixing", fixing, payment_times, accruals, payment=payment
+    )
+    require_order(fixing=fixing, payment=payment)
+    return _cms_rate(model, fixing, offsets, accruals, payment - fixing)
 
 
 def legs_volatility(
@@ -182,13 +186,13 @@ def _legs(model: Model, expiry: Array, offsets: Array, accruals: Array | None) -
     principal = np.zeros(offsets.shape[-1], offsets.dtype)
     principal[[0, -1]] = 1, -1
     return Legs(
-        expiry, offsets, (principal * bonds)[..., None, :], (accruals * bonds)[..., None, :]
+        expiry, offsets, (bonds * principal)[..., None, :], (accruals * bonds)[..., None, :]
     )
 
 
 def _checked(
     name: str, start: Numbers, payment_times: Numbers, accruals: Numbers | None, **others: Numbers
-) -> list[Numbers]:
+) -> Any:
     """The start, the times from it to the payments, the accruals, and the other arguments."""
     [start], [times] = as_times(**{name: start}), as_times(payment_times=payment_times)
     if np.ndim(times) == 0 or not times.shape[-1]:

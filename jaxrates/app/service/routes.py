@@ -96,7 +96,7 @@ def create_app(token: str | None = None) -> FastAPI:
     async def calibrate(
         request: Annotated[schemas.CalibrationRequest, Body(examples=[examples.CALIBRATION])],
     ) -> Response:
-        """A fit to a history or to one day's quotes. The reply's `model` serves the other routes."""
+        """A fit to a history or to one day's quotes. Its `model` serves the other routes."""
         return _reply(await calibration.run(within_time, work.calibrate, request))
 
     @app.exception_handler(RequestValidationError)

@@ -28,7 +28,7 @@ def convexity(request: schemas.ConvexityRequest) -> str:
 
 
 def price(request: schemas.PriceRequest) -> str:
-    model = request.model and _model(request.model)
+    model = _model(request.model) if request.model else None
     if model:
         _require_affordable(model, 20 * len(request.trades), "trades")
     valuation = book.price(
