@@ -69,7 +69,7 @@ class Stretch(eqx.Module):
                 return Matrix(_table(rule, response, grid.times, ends, widths, near)[..., :count])
             gaps = widths * jnp.arange(1, padded(len(steps)), dtype=widths.dtype)
             weights = jnp.concatenate([near, rule.far(response, gaps, widths)])
-            return Convolution(weights[:, :count], 12 if count == streams else 6)
+            return Convolution(weights[:, :count], 12 if count == streams else 4)
 
         def over(tenor: Array) -> Matrix | Convolution:
             return operator(lambda kernel, age: kernel.integral(age, tenor))

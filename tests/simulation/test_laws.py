@@ -82,7 +82,8 @@ def test_float32_keeps_the_law(factor):
 
 @pytest.mark.parametrize("H", [0.02, 0.1, 0.3, 0.7, 2.0])
 def test_the_hybrid_error_is_as_documented(H):
-    rows = [1, 2, 10, 2000, 2001, 4095, 4096]
+    # The last step crosses from one block of the convolution to the next.
+    rows = [1, 2, 10, 2000, 2001, 4032, 4064, 4065]
     simulated, true = both_laws([Factor(H)], np.linspace(0, 10, 4097), [12], rows=rows)
     np.testing.assert_allclose(np.diag(simulated[1]), np.diag(true[1]), rtol=1e-3)
     assert distances(simulated, true)[1] < 1e-2
