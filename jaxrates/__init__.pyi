@@ -31,6 +31,7 @@ from .pricing.options import bond_option, cap, caplet
 from .pricing.swaptions import cms_rate, swap_rate, swaption, swaption_volatility
 from .simulation.monte_carlo import monte_carlo
 from .simulation.paths import simulate
+from .simulation.plan import Paths
 
 __version__: str
 __all__ = [
@@ -47,6 +48,7 @@ __all__ = [
     "Kernel",
     "Model",
     "OrnsteinUhlenbeck",
+    "Paths",
     "Piecewise",
     "RiemannLiouville",
     "Target",

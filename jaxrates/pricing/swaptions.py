@@ -1,6 +1,6 @@
 """Swap rates, European swaptions and CMS rates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np

@@ -8,6 +8,7 @@ from openpyxl import Workbook
 
 from jaxrates.errors import InputError
 from jaxrates.io import grid
+from jaxrates.io.quotes import read_quotes
 from jaxrates.io.table import read_table
 from tests.io.samples import save
 
@@ -147,3 +148,14 @@ def test_limits(tmp_path, monkeypatch):
         archive.writestr("xl/sharedStrings.xml", bytes(1_000_001))
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         read(save(tmp_path, packed.getvalue(), "book.xlsx"))
+
+
+def test_a_sheet_can_be_named_after_the_file(tmp_path):
+    path = tmp_path / "curves.xlsx"
+    with pd.ExcelWriter(path) as book:
+        for sheet, rate in [("old", 4.0), ("new", 3.5)]:
+            table = pd.DataFrame({"tenor": ["1Y"], "rate (%)": [rate]})
+            table.to_excel(book, sheet_name=sheet, index=False)
+    with pytest.raises(InputError, match="#SHEET"):
+        read_quotes(path)
+    assert read_quotes(f"{path}#new").quote.tolist() == [0.035]
