@@ -54,6 +54,15 @@ def timed(run: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
+def sample(run: Callable[[], Any]) -> float:
+    """The mean time of as many calls as fill a tenth of a second."""
+    time.sleep(0.15)  # lets the threads of whatever ran before, such as BLAS's, stop spinning
+    times = [timed(run)[0]]
+    while sum(times) < 0.1:
+        times.append(timed(run)[0])
+    return statistics.mean(times)
+
+
 def peak_megabytes() -> float:
     """The process's peak resident memory, which leaves out an accelerator's own."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -76,7 +85,7 @@ def measure(case: Case, *, alone: bool = False) -> dict[str, Any]:
     if floor:
         timed(floor[1])
         runs.append(floor[1])
-    rounds = [[timed(run)[0] for run in runs] for _ in range(case.repeats)]
+    rounds = [[sample(run) for run in runs] for _ in range(case.repeats)]
     seconds = [statistics.median(column) for column in zip(*rounds, strict=True)]
     return {
         "name": case.name,

@@ -60,7 +60,7 @@ def prices() -> Case:
         lambda: jxr.swaption(model, EXPIRIES, times, RATE),
         [Peer("QuantLib, Jamshidian", with_quantlib, 10, error, 1e-8)],
         ("one compiled call: an exp and a normal CDF a flow", lambda: normal_cdfs(flows)),
-        repeats=101,
+        repeats=15,
     )
 
 
@@ -124,7 +124,7 @@ def hull_white_fit() -> Case:
         "Hull-White fit to a 10 × 10 matrix",
         our_fit(jxr.Exponential(0.1), jxr.Brownian(0.01)),
         [peer("QuantLib, Levenberg-Marquardt", False), peer("the same, on prices over vega", True)],
-        repeats=21,
+        repeats=15,
     )
 
 

@@ -1,6 +1,5 @@
 """Calibration: set a problem up, search from several starts, and judge the best result."""
 
-import functools
 import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -49,15 +48,18 @@ def calibrate(
         max_steps: For each start: by default 300 for L-BFGS, else 5,000.
     """
     listed, space, problem = set_up(model, targets, fixed, bounds)
-    limit = _limit(max_steps, optimizer)
+    limit, points = _limit(max_steps, optimizer), _in_precision(space.starts(starts), model)
 
     def search(starts: Any, steps: np.int32) -> list[Solution]:
-        run = functools.partial(solve, problem, max_steps=steps, optimizer=optimizer)
-        return side_by_side(lambda start: jax.device_get(run(start)), starts)
+        def run(start: np.ndarray) -> Solution:
+            return jax.device_get(solve(problem, start, max_steps=steps, optimizer=optimizer))
+
+        # With so few parameters that two starts serve, a search is quicker than starting a thread.
+        return side_by_side(run, starts) if len(points) > 2 else list(map(run, starts))
 
     # Every start gets a first heat, and only the best few go on, as most of the rest lead nowhere.
     heat = limit if optimizer else np.minimum(limit, np.int32(HEAT_STEPS))
-    solutions = search(_in_precision(space.starts(starts), model), heat)
+    solutions = search(points, heat)
     solutions.sort(key=lambda solution: solution.point.loss)
     unfinished = [s.point.u for s in solutions[:FINALISTS] if heat == s.steps < limit]
     if unfinished:

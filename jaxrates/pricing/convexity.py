@@ -6,7 +6,14 @@ from jax import Array
 from jaxrates.model.component import compiled
 from jaxrates.model.covariance import Period, period_covariance
 from jaxrates.model.model import Model
-from jaxrates.numerics.arrays import Numbers, as_times, nan_unless, require_order
+from jaxrates.numerics.arrays import (
+    Numbers,
+    as_times,
+    is_concrete,
+    is_double,
+    nan_unless,
+    require_order,
+)
 
 
 def log_convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> Array:
@@ -17,9 +24,11 @@ def log_convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbe
 
     Reference: Jacquier and Oumgari, "Interest rate convexity in a Gaussian framework".
     """
-    t, t1, t2, tau = checked_times(t, t1, t2, tau)
-    # Subtracted here, host times give a short period its full precision in float32 too.
-    return _log_convexity(model, t, t1 - t, t2 - t, tau - t, t2 - t1, t2 - tau)
+    times = checked_times(t, t1, t2, tau)
+    if is_double(float) or not is_concrete(*times):
+        return _of_times(model, *times)
+    # Subtracted on the host, a short period keeps its digits in float32.
+    return _of_spans(model, *_spans(*times))
 
 
 def convexity(model: Model, t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> Array:
@@ -35,8 +44,17 @@ def checked_times(t: Numbers, t1: Numbers, t2: Numbers, tau: Numbers) -> tuple[N
     return t, t1, t2, tau
 
 
+def _spans(t: Array, t1: Array, t2: Array, tau: Array) -> tuple[Array, ...]:
+    return t, t1 - t, t2 - t, tau - t, t2 - t1, t2 - tau
+
+
 @compiled
-def _log_convexity(
+def _of_times(model: Model, *times: Array) -> Array:
+    return _of_spans(model, *_spans(*times))
+
+
+@compiled
+def _of_spans(
     model: Model, t: Array, to_t1: Array, to_t2: Array, to_tau: Array, accrual: Array, early: Array
 ) -> Array:
     def oriented(to_start: Array, length: Array) -> tuple[Array, Period]:

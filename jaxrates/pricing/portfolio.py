@@ -134,7 +134,7 @@ def _loading(covariance: Array, mix: Array, noise: Array | float = 0.0) -> Array
 
 def _along(values: Array, loading: Array) -> Array:
     """E[(Σ wᵢ exp(bᵢZ − ½bᵢ²))⁺] for a sum that rises through zero once."""
-    root = _root(*jax.lax.stop_gradient((values, loading)), 3)
+    root = _root(*jax.lax.stop_gradient((values, loading)), 2)
     # The price is stationary in the root, so one differentiable step gives three exact derivatives.
     root = _newton(values, loading, root)
     return jnp.maximum(jnp.sum(values * normal_cdf(loading - root[..., None]), axis=-1), 0.0)
