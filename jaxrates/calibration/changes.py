@@ -88,7 +88,7 @@ def measure(
     if columns.sum() < 3:
         warnings += (
             f"Only {columns.sum()} of the maturities can be used. The kernel shows in how "
-            "volatility changes with maturity, so its shape is not identified by this history.",
+            "volatility changes with maturity, so this history says little of its shape.",
         )
     return Changes(
         history.maturities,

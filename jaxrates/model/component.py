@@ -110,4 +110,10 @@ def as_pytree(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def elementwise(function: Callable[[Array], Any], x: Array) -> Array:
     """A user's function of one number, applied to an array in that array's precision."""
-    return jnp.vectorize(lambda point: jnp.asarray(function(point), x.dtype))(x)
+    try:
+        return jnp.vectorize(lambda point: jnp.asarray(function(point), x.dtype))(x)
+    except jax.errors.JAXTypeError as error:
+        raise InputError(
+            "a kernel, memory or θ must be written with jax.numpy: use jnp.exp and jnp.where, "
+            "not numpy, math or if"
+        ) from error

@@ -1,15 +1,17 @@
 """The deterministic part θ of the short rate, when it is given instead of today's curve."""
 
 import abc
+import warnings
 from collections.abc import Callable
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxrates.model.component import SCALAR, Component, as_pytree, elementwise
-from jaxrates.numerics.arrays import Numbers, as_leaf
+from jaxrates.numerics.arrays import Numbers, as_leaf, is_concrete, is_double
 from jaxrates.numerics.quadrature import gauss_legendre, sum_over_nodes
 from jaxrates.numerics.special import exprel
 
@@ -58,8 +60,17 @@ class FunctionTheta(Theta):
     def __call__(self, t: Array) -> Array:
         return elementwise(self.function, t)
 
-    def integral(self, T: Array) -> Array:
-        panels = 32
+    def warn_unless_smooth(self) -> None:
+        T = jnp.asarray([1.3, 7.7, 41.0])
+        gap = jax.jit(lambda: jnp.max(jnp.abs(self.integral(T) - self.integral(T, 45))))()
+        if is_concrete(gap) and not gap < (1e-8 if is_double(gap) else 1e-5):
+            warnings.warn(
+                f"θ is not smooth, and bond prices may be off by {float(gap):.0e} of their value. "
+                "For rates that step, give an InterpolatedCurve instead.",
+                stacklevel=5,
+            )
+
+    def integral(self, T: Array, panels: int = 32) -> Array:
         nodes, weights = gauss_legendre(12).T
         u = (np.arange(panels)[:, None] + nodes) / panels
         rule = np.stack([u**2, 2 * u * weights / panels], axis=-1).reshape(-1, 2)
@@ -69,4 +80,8 @@ class FunctionTheta(Theta):
 def as_theta(theta: Numbers) -> Theta:
     if isinstance(theta, Theta):
         return theta
-    return FunctionTheta(theta) if callable(theta) else ConstantTheta(theta)
+    if not callable(theta):
+        return ConstantTheta(theta)
+    function = FunctionTheta(theta)
+    function.warn_unless_smooth()
+    return function

@@ -75,7 +75,7 @@ def require(holds: Any, rule: str, **values: Numbers) -> None:
         return
     place = tuple(int(i) for i in np.unravel_index(np.argmin(good), good.shape))
     found = ", ".join(
-        f"{name} = {np.broadcast_to(array, good.shape)[place]:.10g}"
+        f"{name} = {np.broadcast_to(array, good.shape)[place]}".removesuffix(".0")
         for name, array in zip(values, arrays, strict=True)
     )
     where = f" at index {place[0] if len(place) == 1 else place}" if place else ""

@@ -54,7 +54,9 @@ def option_sign(call: Numbers) -> Numbers:
         return 1.0 if call else -1.0
     call = call if isinstance(call, jax.Array) else np.asarray(call)
     if call.dtype != bool:
-        raise InputError(f"an option's side must be True or False, got {call!r:.80}")
+        raise InputError(
+            f"a flag such as call, payer or in_arrears must be True or False, got {call!r:.80}"
+        )
     return call.astype(np.int8) * 2 - 1
 
 

@@ -36,7 +36,7 @@ def caplet(
     start: Numbers,
     end: Numbers,
     strike: Numbers,
-    in_arrears: bool = False,
+    in_arrears: Numbers = False,
     *,
     floor: Numbers = False,
     accrual: Numbers | None = None,
@@ -54,7 +54,11 @@ def caplet(
     [accrual] = as_times(accrual=end - start if accrual is None else accrual)
     *_, strike = as_finite(start=start, end=end, accrual=accrual, strike=strike)
     sign = -option_sign(floor)
-    return _caplet(model, start, end - start, accrual * strike, sign, in_arrears=bool(in_arrears))
+    terms = model, start, end - start, accrual * strike, sign
+    if isinstance(in_arrears, bool):
+        return _caplet(*terms, in_arrears=in_arrears)
+    both = _caplet(*terms, in_arrears=True), _caplet(*terms, in_arrears=False)
+    return jnp.where(option_sign(in_arrears) > 0, *both)
 
 
 def cap(

@@ -15,7 +15,7 @@ from jax import Array
 from jaxrates.model.covariance import is_markov, shock_nodes, state_covariance
 from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model
-from jaxrates.numerics.arrays import EXACT, is_double
+from jaxrates.numerics.arrays import EXACT
 from jaxrates.numerics.quadrature import gauss_hermite
 from jaxrates.numerics.special import normal_cdf, safe_sqrt
 
@@ -36,24 +36,25 @@ def portfolio_option(
         quick: Use one direction and few nodes, which is enough for a calibration's search.
     """
     dynamics = model.dynamics
+    # The boundary is where receipts equal payments, so it is their ratio that gives the direction.
+    _, exposure = _log_ratio(values, jnp.zeros_like(values))
     if is_markov(dynamics) and len(dynamics.factors) == 1:
         deviation = safe_sqrt(state_covariance(dynamics, expiry)[..., 0])
         loading = (deviation * dynamics.factors[0].effective.primitive(offsets))[..., None, :]
-        loading *= jnp.where(jnp.sum(values * loading, axis=-1, keepdims=True) < 0, -1.0, 1.0)
+        loading *= jnp.where(jnp.sum(exposure * loading, axis=-1, keepdims=True) < 0, -1.0, 1.0)
         return _along(values, loading)
 
     covariance = bond_covariance(dynamics, expiry, offsets, QUICK_NODES if quick else NODES)
     if quick:
-        return _along(values, _loading(covariance, values))
+        return _along(values, _loading(covariance, exposure))
 
     # Take the direction normal to the exercise boundary: the others then act at second order only.
-    frozen, exposure = jax.lax.stop_gradient((covariance, values))
-    start = exposure
+    frozen, flows, exposure = jax.lax.stop_gradient((covariance, values, exposure))
 
     def turn(_: int, exposure: Array) -> Array:
         loading = _loading(frozen, exposure)
-        root = jnp.clip(_root(start, loading, 3), -8, 8)[..., None]
-        return _tilted(start, loading, root)
+        root = _root(flows, loading)[..., None]
+        return _log_ratio(flows, loading * (root - loading / 2))[1]
 
     exposure = jax.lax.fori_loop(0, 2, turn, exposure + jnp.zeros_like(frozen[..., :1, :]))
     first, others = directions(covariance, exposure)
@@ -134,31 +135,44 @@ def _loading(covariance: Array, mix: Array, noise: Array | float = 0.0) -> Array
 
 def _along(values: Array, loading: Array) -> Array:
     """E[(Σ wᵢ exp(bᵢZ − ½bᵢ²))⁺] for a sum that rises through zero once."""
-    root = _root(*jax.lax.stop_gradient((values, loading)), 2)
+    root = _root(*jax.lax.stop_gradient((values, loading)))
     # The price is stationary in the root, so one differentiable step gives three exact derivatives.
     root = _newton(values, loading, root)
     return jnp.maximum(jnp.sum(values * normal_cdf(loading - root[..., None]), axis=-1), 0.0)
 
 
-def _root(values: Array, loading: Array, steps: int) -> Array:
+def _root(values: Array, loading: Array) -> Array:
+    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        z, _, count = carry
+        better = _newton(values, loading, z)
+        return better, jnp.any(jnp.abs(better - z) > 0.02), count + 1
+
     start = jnp.zeros(jnp.broadcast_shapes(values.shape, loading.shape)[:-1], values.dtype)
-    return jax.lax.fori_loop(0, steps, lambda _, z: _newton(values, loading, z), start)
+    first = start, jnp.asarray(True), jnp.int32(0)
+    return jax.lax.while_loop(lambda carry: carry[1] & (carry[2] < 20), step, first)[0]
 
 
 def _newton(values: Array, loading: Array, z: Array) -> Array:
     """A step on log(receipts/payments), which is almost linear in z."""
-    terms = _tilted(values, loading, z[..., None])
-    receipts, payments = jnp.where(values > 0, terms, 0.0), jnp.where(values > 0, 0.0, -terms)
-    sums = [x.sum(axis=-1) for x in (receipts, payments, receipts * loading, payments * loading)]
-    small = jnp.finfo(z.dtype).tiny ** 0.25
-    both = (sums[0] > small) & (sums[1] > small)
-    up, down = jnp.where(both, sums[0], 1.0), jnp.where(both, sums[1], 1.0)
-    level, slope = jnp.log(up / down), sums[2] / up - sums[3] / down
-    inside = both & (jnp.abs(z * slope - level) < _FARTHEST * slope)
-    step = z - level / jnp.where(inside, slope, 1.0)
-    return jnp.where(inside, step, jnp.where(sums[0] > sums[1], -_FARTHEST, _FARTHEST))
+    level, exposure = _log_ratio(values, loading * (z[..., None] - loading / 2))
+    slope = jnp.sum(exposure * loading, axis=-1)
+    inside = jnp.abs(z * slope - level) < _FARTHEST * slope
+    step = z - jnp.where(inside, level, 0.0) / jnp.where(inside, slope, 1.0)
+    return jnp.where(inside, step, jnp.where(level > 0, -_FARTHEST, _FARTHEST))
 
 
-def _tilted(values: Array, loading: Array, z: Array) -> Array:
-    """Each cash flow's expected value given Z = z, capped far short of overflow."""
-    return values * jnp.exp(jnp.minimum(loading * (z - loading / 2), 200 if is_double(z) else 20))
+def _log_ratio(values: Array, exponents: Array) -> tuple[Array, Array]:
+    """log(receipts/payments) of the flows values·e^exponents, and its gradient in the exponents."""
+    values, exponents = jnp.broadcast_arrays(values, exponents)
+    sides, lowest = (values > 0, values < 0), -1e30
+    # Each side is scaled by its own largest term, so neither can overflow or vanish.
+    peaks = [
+        jax.lax.stop_gradient(jnp.max(jnp.where(side, exponents, lowest), axis=-1, keepdims=True))
+        for side in sides
+    ]
+    scaled = jnp.where(values == 0, 0.0, exponents - jnp.where(sides[0], *peaks))
+    terms = values * jnp.exp(scaled)
+    up, down = (jnp.sum(jnp.where(side, terms, 0.0), axis=-1, keepdims=True) for side in sides)
+    up, down = jnp.where(up > 0, up, 1.0), jnp.where(down < 0, -down, 1.0)
+    level = jnp.log(up / down) + (peaks[0] - peaks[1])
+    return level[..., 0], terms * jnp.where(sides[0], 1 / up, 1 / down)

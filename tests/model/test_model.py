@@ -51,6 +51,11 @@ def test_vasicek_bonds_match_quantlib_and_the_published_figure():
     assert slow.discount(T)[2] == pytest.approx(0.6167242683325149, rel=1e-12)
 
 
+def test_a_theta_that_steps_gets_a_warning():
+    with pytest.warns(UserWarning, match="θ is not smooth"):
+        jxr.Model.from_theta(*FACTOR, lambda t: jnp.where(t < 1, 0.02, 0.05))
+
+
 def test_a_constant_theta_under_a_rough_kernel():
     H, T = 0.02, np.array([0, 0.01, 1, 30])
     model = jxr.Model.from_theta(jxr.RiemannLiouville(H), jxr.Brownian(0.01), 0.06)
@@ -152,6 +157,7 @@ def three(matrix):
         (lambda: jxr.Model(*FACTOR, 0.03), "from_theta"),
         (lambda: jxr.Model(*FACTOR[::-1], CURVE), "expected a kernel"),
         (lambda: jxr.InterpolatedCurve([1, 1], [0, 0]), "times must increase"),
+        (lambda: jxr.Model.from_theta(*FACTOR, lambda t: np.exp(t)), "written with jax.numpy"),
         (lambda: three(np.eye(2)), "correlation matrix must be 3 × 3"),
         (lambda: three(2 * np.eye(3)), "ones on its diagonal"),
         (lambda: three(np.triu(np.ones((3, 3)))), "symmetric"),

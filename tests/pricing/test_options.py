@@ -111,6 +111,22 @@ def test_a_very_rough_swaption_against_brute_force(strike):
     assert found == pytest.approx(np.exp(-0.3) * expected, abs=1e-9)
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-9), (np.float32, 5e-6)])
+@pytest.mark.parametrize(("model", "alpha"), [(rough(0.5), 1e-12), (hull_white(-0.03), -0.03)])
+def test_long_swaptions_at_negative_strikes_against_jamshidian(model, alpha, dtype, tolerance):
+    years, strikes = np.arange(51.0), np.array([-0.05, -0.03, -0.005, 0, 0.03, 0.2])
+    b = -np.expm1(-alpha * years) / alpha * 0.01 * np.sqrt(-np.expm1(-60 * alpha) / (2 * alpha))
+    expected = []
+    for strike in strikes:
+        flows = (np.where(years == 0, 1, -strike) - (years == 50)) * np.exp(-0.03 * (30 + years))
+        z = optimize.brentq(lambda z, w=flows: w @ np.exp(b * (z - b / 2)), -20, 20)
+        expected.append([flows @ special.ndtr(z - b), -flows @ special.ndtr(b - z)])
+    terms = (x.astype(dtype) for x in (30 + years[1:], strikes[:, None]))
+    found = jxr.swaption(model, 30, *terms, np.array([True, False]))
+    assert found.dtype == dtype
+    np.testing.assert_allclose(found, expected, atol=tolerance, rtol=0)
+
+
 def test_cms_rates_against_brute_force():
     bonds, weights, _ = bonds_on_a_grid(0.1, 0.02, 10.0, 10 + YEARS, (24, 7, 5, 3))
     rate = (1 - bonds[:, -1]) / bonds.sum(axis=1)
@@ -226,6 +242,7 @@ def test_swaption_volatility_is_that_of_the_price():
         (lambda m: jxr.swaption(m, 1, [2], 0.03, "receiver"), "True or False"),
         (lambda m: jxr.bond_option(m, 2, 1, 0.9), "expiry must not be after maturity"),
         (lambda m: jxr.caplet(m, 2, 1, 0.03), "start must not be after end"),
+        (lambda m: jxr.caplet(m, 1, 2, 0.03, "no"), "True or False"),
         (lambda m: jxr.cms_rate(m, 2, [3], 1), "fixing must not be after payment"),
     ],
 )

@@ -7,7 +7,7 @@ import typer
 
 from jaxrates.app import options
 from jaxrates.app.commands.model_options import DriverChoice, KernelChoice, check_outputs, number
-from jaxrates.app.terminal import print_json, print_table, print_text
+from jaxrates.app.terminal import print_json, print_notes, print_table, print_text
 from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +18,9 @@ _GRID = "A number, a list such as 1,2,5, or FIRST:LAST:COUNT."
 
 
 def convexity(
-    model: Annotated[Path | None, typer.Option(help="A saved model. Flags override it.")] = None,
+    model: Annotated[
+        Path | None, typer.Option(help="A saved model. Flags change the parameters it has.")
+    ] = None,
     kernel: Annotated[
         KernelChoice | None, typer.Option(help="By default, the one that --H and --alpha imply.")
     ] = None,
@@ -45,7 +47,13 @@ def convexity(
     given = {"H": hurst, "alpha": alpha, "beta": beta, "sigma": sigma, "decay": decay}
     chosen = _model(model, kernel, driver, {k: v for k, v in given.items() if v is not None}, rate)
     times = _grid(t=t, t1=t1, t2=t2, tau=tau)
-    found = adjustments(chosen, *times.values())
+    try:
+        found = adjustments(chosen, *times.values())
+    except InputError as error:
+        raise InputError(f"{error} (--t1 is {t1}, and --t and --tau default to it)") from None
+    if sigma is not None and 0.1 < sigma != 1:  # 1 is the paper's
+        doubt = f"--sigma {sigma:g} is {1e4 * sigma:,.0f} bp a year. Real rates are near 0.01."
+        print_notes(warnings=[doubt], stderr=True)
     columns = found.columns() | bumped(found.bp_greeks)
     if out:
         import pandas as pd

@@ -44,7 +44,7 @@ class Lane:
             self._waiting -= 1
 
     def close(self) -> None:
-        self._executor.shutdown(wait=False, cancel_futures=True)
+        self._executor.shutdown(wait=not self._waiting, cancel_futures=True)
 
 
 def pricing_lane() -> Lane:

@@ -107,7 +107,7 @@ def create_app(token: str | None = None) -> FastAPI:
 
     @app.exception_handler(InputError)
     async def unusable(_: Request, error: InputError) -> Response:
-        return _reply(json.dumps({"detail": [{"loc": ["body"], "msg": str(error)}]}), 422)
+        return _reply(json.dumps({"detail": [work.fault(error)]}), 422)
 
     return app
 

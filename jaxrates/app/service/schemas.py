@@ -117,6 +117,9 @@ class Volatilities(Request):
     values: list[list[Annotated[float, Field(gt=0, le=2000)] | None]] = Field(
         description="Normal volatilities in bp a year; null: a gap."
     )
+    unit: Literal["bp", "percent", "decimal", "bp-daily", "lognormal"] | None = Field(
+        None, description="Needed for other units, and for a table that does not look like bp."
+    )
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:

@@ -1,6 +1,7 @@
 """Requests turned into calls of the command line's own code, and its results into JSON."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,7 +33,7 @@ def price(request: schemas.PriceRequest) -> str:
     if model:
         _require_affordable(model, 20 * len(request.trades), "trades")
     valuation = book.price(
-        pd.DataFrame(request.trades, dtype=object),
+        _named("trades", pd.DataFrame(request.trades, dtype=object)),
         _quotes("curve", request.curve),
         date=request.date,
         index=request.index,
@@ -72,6 +73,16 @@ def calibrate(request: schemas.CalibrationRequest) -> str:
     return _json(study.study(evidence, wanted, request.fixed).to_dict())
 
 
+def fault(error: InputError) -> dict[str, Any]:
+    """An error as a validation fault: the field that it starts with, and fields for flags."""
+    message = re.sub(r" ?\((--[\w-]+, )?\w+=\)", "", str(error)).replace("--vol-unit", "`unit`")
+    message = re.sub(r"--(\w[\w-]*)", r"`\1`", message)
+    field = re.match(r"\w*", message)[0]  # type: ignore[index]
+    requests = schemas.ConvexityRequest, schemas.PriceRequest, schemas.CalibrationRequest
+    known = any(field in request.model_fields for request in requests)
+    return {"loc": ["body", field] if known else ["body"], "msg": message}
+
+
 def _json(value: Any) -> str:
     return to_json(value, inf_nan_mode="null", fallback=lambda array: array.tolist()).decode()
 
@@ -107,23 +118,27 @@ def _days(dates: list[str]) -> np.ndarray:
         raise InputError(f"dates: {error}") from None
 
 
+def _named(field: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The readers' messages then call the table by its field."""
+    table.attrs["name"] = field
+    return table
+
+
 def _quotes(field: str, quotes: list[schemas.Quote] | None) -> Any:
     if quotes is None:
         return None
-    with _within(field):
-        return read_quotes(pd.DataFrame([dict(quote) for quote in quotes]), unit="decimal")
+    return read_quotes(_named(field, pd.DataFrame(map(dict, quotes))), unit="decimal")
 
 
 def _fixings(fixings: dict[str, float] | None) -> Any:
     if fixings is None:
         return None
-    with _within("fixings"):
-        table = pd.DataFrame({"date": list(fixings), "rate": list(fixings.values())})
-        return read_fixings(table, unit="decimal")
+    table = pd.DataFrame({"date": list(fixings), "rate": list(fixings.values())})
+    return read_fixings(_named("fixings", table), unit="decimal")
 
 
 def _volatilities(field: str, grid: schemas.Volatilities | None, read: Any) -> Any:
     if grid is None:
         return None
-    with _within(field):
-        return read(pd.DataFrame(np.array(grid.values, float), grid.rows, grid.columns))
+    table = pd.DataFrame(np.array(grid.values, float), grid.rows, grid.columns)
+    return read(_named(field, table), unit=grid.unit)
