@@ -14,7 +14,7 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.io.fixings import read_fixings
 from jaxrates.io.models import load
-from jaxrates.io.quotes import read_quotes
+from jaxrates.io.quotes import check_quotes, read_quotes
 from jaxrates.io.sources import Source
 from jaxrates.io.text import listed, quoted
 from jaxrates.io.trades import read_book
@@ -24,7 +24,7 @@ from jaxrates.model.theta import Theta
 from jaxrates.numerics.arrays import is_double
 from jaxrates.trades.calendars import iso
 from jaxrates.trades.conventions import Market, as_index
-from jaxrates.trades.curves import BuiltCurve
+from jaxrates.trades.curves import BuiltCurve, unfixed_futures
 from jaxrates.trades.terms import OPTIONS
 
 Quotes: TypeAlias = Source | Sequence[Source] | Mapping[str, float]
@@ -236,7 +236,7 @@ def build_curve(
         quotes: Par rates by tenor and futures prices by contract: one or several tables, or a
             mapping such as `{"SR3M4": 94.9, "5Y": 0.04}`, whose rates are decimals.
         model: Its convexity is taken out of the futures, and out of the swaps' payment lag.
-        fixings: Past rates, for futures that have begun.
+        fixings: Past rates, for futures that have begun. One that lacks them is left out.
         unit: The unit of the swap rates, for a table that does not say.
 
     Doubts about the quotes are issued as warnings.
@@ -292,10 +292,18 @@ def _built(
     if isinstance(sources, Mapping):
         if unit not in (None, "decimal"):
             raise InputError("A mapping of quotes has decimal rates: it takes no other unit.")
-        names, quotes = list(sources), list(sources.values())
+        names, quotes = list(map(str, sources)), list(sources.values())
     else:
         table = remarks.keep(read_quotes(sources, unit=unit))
-        names, quotes = table["instrument"].tolist(), table["quote"].to_numpy()
+        remarks.warnings += check_quotes(table, iso(market.today), market.index.name)
+        names, quotes = table["instrument"].tolist(), table["quote"].tolist()
+    unfixed = unfixed_futures(market, tuple(names))
+    if unfixed and (kept := [at for at, name in enumerate(names) if name not in unfixed]):
+        names, quotes = [names[at] for at in kept], [quotes[at] for at in kept]
+        remarks.warnings += [
+            f"{name} has begun, and is left out of the curve. To use it, {needed}."
+            for name, needed in unfixed.items()
+        ]
     dynamics = None if model is None else model.dynamics
     built = BuiltCurve(market, names, quotes, dynamics, interpolation)
     remarks.warnings += built.warnings

@@ -76,10 +76,10 @@ def read_fixings(
         InputError: If the source is faulty or ambiguous.
     """
     window = parse_window(start, end)
-    wanted = None if index is None else _index_of(str(index)) or str(index)
+    wanted = None if index is None else index_of(str(index)) or str(index)
     dated, at, kind, label = find_layout(source, sheet, partial(_layout, column, wanted))
     table = dated.table
-    named = _index_of(label) or _index_of(table.title)
+    named = index_of(label) or index_of(table.title)
     if wanted and (named or wanted) != wanted:
         raise InputError(f"{table.name} has fixings of {named}, not of {wanted} (--index, index=).")
     dates = dated.dates(date_order)
@@ -126,7 +126,15 @@ def read_fixings(
     return fixings
 
 
-def _index_of(text: str) -> str | None:
+def fixings_in(grid: Grid) -> str | None:
+    """The overnight rate whose fixings a grid holds, if it names one."""
+    try:
+        return index_of(_layout(None, None, grid).label)
+    except InputError:
+        return None
+
+
+def index_of(text: str) -> str | None:
     """The one overnight rate that a text names."""
     text = text.lower()
     found = [name for name, pattern in _INDICES.items() if pattern.search(text)]
@@ -152,7 +160,7 @@ def _layout(column: str | None, index: str | None, grid: Grid) -> _Layout:
         numeric = [at for at in numeric if headers[at]] or numeric
     # A column of fixings that are all mistyped must be named, not passed over for another.
     for at, header in enumerate(headers):
-        named = _index_of(header) or column_key(header) in _RATE_NAMES
+        named = index_of(header) or column_key(header) in _RATE_NAMES
         if named and at not in (*numeric, dated.date_column, *dated.other_dates):
             numeric += [at] * any(re.search(r"\d", text) for text in table.cells[:20, at])
     if not numeric:
@@ -175,8 +183,8 @@ def _layout(column: str | None, index: str | None, grid: Grid) -> _Layout:
                 "To read an index or an average in Python, name it in column=."
             )
         found = (
-            [at for at in found if index and _index_of(headers[at]) == index]
-            or [at for at in found if _index_of(headers[at]) in _INDICES]
+            [at for at in found if index and index_of(headers[at]) == index]
+            or [at for at in found if index_of(headers[at]) in _INDICES]
             or [at for at in found if column_key(headers[at]).split("_")[0] in _RATE_NAMES]
             or [at for at in found if at == table.find(*_RATE_NAMES)]
             or found
@@ -188,7 +196,7 @@ def _layout(column: str | None, index: str | None, grid: Grid) -> _Layout:
             )
     at = found[0]
     dated, series = _one_series(dated, at, index)
-    label = headers[at] if not series or _index_of(headers[at]) else f"{series} {headers[at]}"
+    label = headers[at] if not series or index_of(headers[at]) else f"{series} {headers[at]}"
     kind = _kind(label)
     if column is None and kind != "overnight":
         raise LayoutError(f"{grid.name} has {quoted(series)}, not overnight fixings.")
@@ -207,7 +215,7 @@ def _one_series(dated: DatedTable, column: int, index: str | None) -> tuple[Date
     names = sorted(set(spellings.values()))
     if len(names) > 1:
         known = [index] if index else list(_INDICES)
-        found = [name for name in names if _index_of(name) in known and _kind(name) == "overnight"]
+        found = [name for name in names if index_of(name) in known and _kind(name) == "overnight"]
         if len(found) != 1:
             raise InputError(
                 f"{table.name} has several rates: {listed(names)}. Choose with --index (index=)."

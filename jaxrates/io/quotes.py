@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,13 @@ from jaxrates.io.grid import HEAD_ROWS, Grid
 from jaxrates.io.labelled import find_header, has_numbers, tenors_of
 from jaxrates.io.numerals import Numbers, is_gap, is_number
 from jaxrates.io.panel import Entries, Panel
+from jaxrates.io.quote_labels import refuse_other_curves, stated_dates, stated_index
 from jaxrates.io.sources import LayoutError, Source, find_layout, source_list
 from jaxrates.io.table import Faults, Table, column_key, first_row, table_under
 from jaxrates.io.tenors import parse_tenor
 from jaxrates.io.text import listed, quoted
+from jaxrates.trades.calendars import iso
+from jaxrates.trades.conventions import as_day, as_index
 
 _FLAG = "--curve-unit"
 _CONTRACT = re.compile(r"(SR1|SR3|SFR|SER) ?([FGHJKMNQUVXZ]) ?(?:20(?=\d\d))?(\d\d?)(?: COMDTY)?")
@@ -50,8 +53,8 @@ def read_quotes(
     """Read swap rates and futures prices, from one table or several, in the order given.
 
     The column `instrument` has tenors such as "1W", "15M" and "10Y", and contract codes such as
-    "SR3M4". `quote` has a swap's rate as a decimal, or a future's price. `attrs` has `notes` and
-    `warnings`.
+    "SR3M4". `quote` has a swap's rate as a decimal, or a future's price. `attrs` has `notes`,
+    `warnings`, and the `date` (ISO text) and `index` that the sources state, or None.
 
     Args:
         sources: CSV, TSV or xlsx files, DataFrames or Series.
@@ -61,7 +64,9 @@ def read_quotes(
     Raises:
         InputError: If a source is faulty or ambiguous.
     """
-    parts = [_read(find_layout(source, sheet, _layout), unit) for source in source_list(sources)]
+    layouts = [find_layout(source, sheet, _layout) for source in source_list(sources)]
+    parts = [_read(layout, unit) for layout in layouts]
+    date, index, doubts = _date_and_index(layouts)
     Panel([part.entries for part in parts]).refuse_conflicts(lambda instrument, _: instrument)
     instruments = np.concatenate([part.entries.row_keys for part in parts])
     values = np.concatenate([part.entries.values for part in parts])
@@ -70,10 +75,40 @@ def read_quotes(
     quotes = quotes.drop_duplicates("instrument", ignore_index=True)
     quotes.attrs = {
         "notes": tuple(note for part in parts for note in part.notes),
-        "warnings": tuple(warning for part in parts for warning in part.warnings),
+        "warnings": (*(warning for part in parts for warning in part.warnings), *doubts),
+        "date": date,
+        "index": index,
         **units.mark_as_decimals(values[swaps]),
     }
     return quotes
+
+
+def check_quotes(table: pd.DataFrame, date: Any, index_name: str) -> list[str]:
+    """A warning if the result of `read_quotes` is of another date than the valuation date.
+
+    Raises:
+        InputError: If it is of another index.
+    """
+    wanted, today = as_index(index_name).name, iso(as_day(date))
+    if (index := table.attrs.get("index")) not in (None, wanted):
+        raise InputError(f"The curve's quotes are of {index}, not of {wanted} (--index, index=).")
+    if (dated := table.attrs.get("date")) not in (None, today):
+        return [f"The curve's quotes are dated {dated}, but are used for {today} (--date, date=)."]
+    return []
+
+
+def _date_and_index(layouts: list[_Layout]) -> tuple[str | None, str | None, list[str]]:
+    """The latest date and the one index that the tables state, and a warning of several dates."""
+    dates = {day: table.name for table, _, at in layouts for day in stated_dates(table, at[0])}
+    named = {index: table.name for table, _, at in layouts if (index := stated_index(table, at[0]))}
+
+    def each(found: dict[str, str]) -> str:
+        return listed(f"{value} in {name}" for value, name in found.items())
+
+    if len(named) > 1:
+        raise InputError(f"The quotes are of several indices: {each(named)}.")
+    warnings = [f"The quotes are of several dates: {each(dates)}."] if len(dates) > 1 else []
+    return max(dates, default=None), next(iter(named), None), warnings
 
 
 def _contract(text: str) -> str | None:
@@ -143,11 +178,15 @@ def _layout(grid: Grid) -> _Layout:
     if len(values) == 1 and values == by_word["rate"] != by_word["price"]:
         values = values + by_word["price"][:1]
     elif len(values) != 1:
+        for at in numeric if not values else ():
+            refuse_other_curves(table, keys[0], at)
         raise LayoutError(
             f"{grid.name} has no one column of swap rates or futures prices among "
             f"{listed(quoted(headers[at]) for at in numeric)}. If one holds par "
             "swap rates or prices, name it 'quote'."
         )
+    if not all(map(_contract, table.text(keys[0]))):
+        refuse_other_curves(table, keys[0], values[0])
     return _Layout(table, keys, values)
 
 

@@ -98,7 +98,7 @@ def _contents(path: Path, name: str) -> bytes:
 
 def _frame_grid(source: Any) -> Grid:
     series = isinstance(source, pd.Series)
-    name = "the Series" if series else "the DataFrame"
+    name = printable(str(source.attrs.get("name") or ("the Series" if series else "the DataFrame")))
     frame = source.to_frame(source.name or "value") if series else source
     check_size(name, *frame.shape)
     columns = [(label, frame.iloc[:, at]) for at, label in enumerate(frame.columns)]
@@ -107,7 +107,7 @@ def _frame_grid(source: Any) -> Grid:
         levels = [index.get_level_values(at).to_series() for at in range(index.nlevels)]
         columns = [*zip(index.names, levels, strict=True), *columns]
     if not columns:
-        raise InputError("The DataFrame is empty.")
+        raise InputError(f"{name if source.attrs.get('name') else 'The DataFrame'} is empty.")
     cells = np.empty((len(frame) + 1, len(columns)), dtype=object)
     for at, (label, values) in enumerate(columns):
         cells[0, at] = _header_text(label)

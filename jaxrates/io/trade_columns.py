@@ -1,6 +1,7 @@
 """The columns of a trades table, each read to an array with its bad cells recorded."""
 
 import difflib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,14 +16,23 @@ from jaxrates.io.sources import Source
 from jaxrates.io.table import Table, column_key, read_table
 from jaxrates.io.tenors import parse_tenor
 from jaxrates.io.text import listed, quoted
+from jaxrates.io.trade_headers import read_header
 from jaxrates.io.units import Guess, stated_unit, to_decimals
 from jaxrates.trades import schedules
 from jaxrates.trades.calendars import EARLIEST, LATEST, iso
+from jaxrates.trades.conventions import Index
 from jaxrates.trades.terms import LINEAR, NO_DATE, OPTIONS
 
 TYPES = LINEAR + OPTIONS
 _LEGS = "coupon swap cap floor cms"
 _DATED = f"{_LEGS} swaption bond_option"
+_SIDE_NAMES = (
+    "direction pay_receive pay_rec rec_pay receive_pay payer_receiver receiver_payer pay_rcv "
+    "rcv_pay pay_or_receive buy_sell sell_buy long_short"
+)
+_SIDE_WORD = re.compile(
+    r"(pay(er|s)?|rec(eive[rs]?)?|re?cv)(_fixed)?|buy|sell|bought|sold|long|short"
+)
 
 # Each column, the types that use it, and its other names.
 COLUMNS = {
@@ -31,7 +41,7 @@ COLUMNS = {
     "index": (" ".join(TYPES), ""),
     "currency": (" ".join(TYPES), "ccy"),
     "notional": (" ".join(TYPES), "nominal"),
-    "side": (" ".join(TYPES), "direction pay_receive buy_sell"),
+    "side": (" ".join(TYPES), _SIDE_NAMES),
     "payer": ("swap swaption", ""),
     "start": (f"{_LEGS} swaption future", "start_date effective_date effective"),
     "end": (" ".join(TYPES), "end_date maturity_date maturity termination_date"),
@@ -60,6 +70,9 @@ FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1_0"), 1) | dict.fromkeys(
 
 _DATES = ("start", "end", "expiry", "payment")
 _LARGEST_DECIMAL, _LARGEST_PERCENT, _LARGEST_SPREAD = 0.15, 20.0, 0.02
+_LARGEST_STATED_SPREAD = 0.05
+_MARK_CELLS = "Write % in the cells, as in 4.5%"
+_MARK_SPREAD = "Name the column 'spread (bp)' or 'spread (%)', or write bp or % in its cells"
 
 
 class Columns:
@@ -70,7 +83,12 @@ class Columns:
     """
 
     def __init__(
-        self, source: Source, sheet: str | None, unit: str | None, date_order: str | None
+        self,
+        source: Source,
+        index: Index,
+        sheet: str | None,
+        unit: str | None,
+        date_order: str | None,
     ) -> None:
         self.table = table = _with_every_trade(read_table(source, expect=("type",), sheet=sheet))
         self.faults, self.notes, self.warnings = table.faults(), list(table.notes), list[str]()
@@ -80,6 +98,7 @@ class Columns:
             raise InputError(f"{table.name} has no column 'id'.")
         if not len(table):
             raise InputError(f"{table.name} has a header, but no trades.")
+        self._scales = self._read_headers(index)
         self._distinct = {name: pd.factorize(table.text(at)) for name, at in self._places.items()}
         self._dates = self._read_dates(date_order)
 
@@ -127,7 +146,7 @@ class Columns:
     def numbers(self, name: str) -> np.ndarray:
         if name not in self:
             return np.full(len(self.table), np.nan)
-        return self.table.numbers(self._places[name], faults=self.faults)
+        return self.table.numbers(self._places[name], faults=self.faults) * self._scales[name]
 
     def days(self, name: str, most: int, default: Any = 0) -> np.ndarray:
         """A count of business days."""
@@ -152,7 +171,8 @@ class Columns:
         values = np.where(rows, written.values, np.nan)
         if np.isnan(values).all():
             return values
-        place = f"{self.table.name}, column {quoted(self.table.columns[self._places[name]])}"
+        place = self._place(name)
+        bare = np.isfinite(values) & np.isnan(written.scales)
         try:
             converted = to_decimals(
                 written._replace(values=values, scales=np.where(rows, written.scales, np.nan)),
@@ -162,12 +182,14 @@ class Columns:
                 guess=self._guess_spread if name == "spread" else _guess_rate,
             )
         except InputError as error:
-            bare = np.isfinite(values) & np.isnan(written.scales)
             self.report(np.argmax(bare), name, str(error).removeprefix(f"{place}: "))
             return np.where(np.isnan(values), np.nan, 0.0)
         if np.nan_to_num(values).any():
             self.notes.append(converted.note)
         self.warnings += converted.warnings
+        told = bare & bool(self._unit and not self.unit_of(name))
+        if doubt := _doubt(name, values[told], converted.values, told, self._unit):
+            self.warnings.append(f"{place}: {doubt}.")
         self._in_percent |= bool(np.any(converted.values[values != 0] * 50 < values[values != 0]))
         wild = np.abs(converted.values) > 1
         self.report(wild, name, lambda row: f"that is a rate of {converted.values[row]:.0%}")
@@ -186,6 +208,20 @@ class Columns:
             return schedules.parse_tenor(str(parse_tenor(text, bare=None) or text))
 
         return self.each(name, read, (0, 0)).T
+
+    def _place(self, name: str) -> str:
+        return f"{self.table.name}, column {quoted(self.table.columns[self._places[name]])}"
+
+    def _read_headers(self, index: Index) -> dict[str, float]:
+        """Each column's scale."""
+        scales = {}
+        for name, at in self._places.items():
+            place = self._place(name)
+            scales[name], warnings = read_header(name, self.table.columns[at], place, index)
+            self.warnings += warnings
+            if scales[name] != 1:
+                self.notes.append(f"{place}: amounts are multiplied by {scales[name]:,.0f}.")
+        return scales
 
     def _read_dates(self, order: str | None) -> dict[str, np.ndarray]:
         names, count = [name for name in _DATES if name in self], len(self.table)
@@ -232,6 +268,8 @@ class Columns:
             like += [
                 name for name in COLUMNS if name in absent and key[3:] and name.startswith(key)
             ]
+            if not like and not {"side", "payer"} & places.keys() and _are_sides(table.text(at)):
+                like = ["side"]
             if like:
                 misspelt.append(
                     f"{table.name}: the column {quoted(table.columns[at])} is not known. Rename "
@@ -251,7 +289,9 @@ class Columns:
         size = np.nanmax(np.abs(values))
         if size <= _LARGEST_SPREAD and not self._in_percent:
             return Guess("decimal", f"none is above {_LARGEST_SPREAD}")
-        return Guess(None, f"a spread of {size:g} could be in decimals, percent or bp")
+        return Guess(
+            None, f"a spread of {size:g} could be in decimals, percent or bp", _MARK_SPREAD
+        )
 
 
 def _guess_rate(values: np.ndarray) -> Guess:
@@ -262,8 +302,40 @@ def _guess_rate(values: np.ndarray) -> Guess:
     if least > _LARGEST_DECIMAL and 0.25 < most <= _LARGEST_PERCENT:
         return Guess("percent", f"they reach {most:g}")
     if least <= _LARGEST_DECIMAL < most:
-        return Guess(None, f"{least:g} looks like a decimal, but {most:g} does not")
+        return Guess(None, f"{least:g} looks like a decimal, but {most:g} does not", _MARK_CELLS)
     return Guess(None, f"{most:g} could be in more than one unit")
+
+
+def _doubt(
+    name: str, written: np.ndarray, rates: np.ndarray, told: np.ndarray, unit: str | None
+) -> str | None:
+    """What looks wrong in a column, of which the cells `told` were `written` in the user's unit."""
+    if name == "spread":
+        large = np.abs(rates) > np.where(told, _LARGEST_SPREAD, _LARGEST_STATED_SPREAD)
+        if not large.any():
+            return None
+        remedy = _MARK_SPREAD if told[large].any() else "Check its unit"
+        return f"a spread of {100 * rates[large][0]:g}% is very large. {remedy}"
+    if not (sizes := np.abs(written[written != 0])).size:
+        return None
+    least, most = sizes.min(), sizes.max()
+    if least <= _LARGEST_DECIMAL < most and most > 30 * least:
+        return f"{least:g} and {most:g} look like two units, but both got --unit. {_MARK_CELLS}"
+    if unit != "percent" and _guess_rate(written).unit == "percent":
+        return f"{most:g} looks like percent, but --unit says {unit}. {_MARK_CELLS}"
+    return None
+
+
+def _are_sides(cells: np.ndarray) -> bool:
+    """Whether a column holds only words such as pay and receive, or their initials."""
+    keys = set()
+    for text in pd.unique(cells):
+        if not is_gap(text):
+            keys.add(key := column_key(text))
+            if len(key) > 1 and not _SIDE_WORD.fullmatch(key):
+                return False
+    initials = {key for key in keys if len(key) < 2}
+    return bool(keys) and initials in (set(), {"p", "r"}, {"b", "s"})
 
 
 def _is_tenor(text: str) -> bool:

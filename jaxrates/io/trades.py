@@ -36,8 +36,8 @@ _SIDES = {
     "swap": _PAYS_FIXED | _HELD,
     "swaption": _PAYS_FIXED,
     "bond_option": {"call": 1, "put": -1},
-    "coupon": {"receive": 1, "pay": -1} | _HELD,
-    "cms": {"receive": 1, "pay": -1} | _HELD,
+    "coupon": {"receive": 1, "rec": 1, "pay": -1} | _HELD,
+    "cms": {"receive": 1, "rec": 1, "pay": -1} | _HELD,
 }
 
 
@@ -58,7 +58,7 @@ def read_book(
     sheet: str | None = None,
 ) -> ReadBook:
     """The trades of a file or DataFrame, or one `InputError` with a line for each fault."""
-    columns = Columns(source, sheet, unit, date_order)
+    columns = Columns(source, market.index, sheet, unit, date_order)
     trades = _Reader(columns, market).trades()
     book = ResolvedBook(market, take(trades, ~columns.faults.rows), columns.report)
     columns.faults.raise_if_any(MOST_FAULTS)

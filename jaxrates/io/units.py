@@ -32,6 +32,7 @@ class Guess(NamedTuple):
 
     unit: str | None
     reason: str
+    remedy: str = ""  # Where the option for the unit would not help.
 
 
 class Converted(NamedTuple):
@@ -108,9 +109,10 @@ def to_decimals(
     if stated or unit:
         chosen, how = stated or unit, "as the file says" if stated else "as told"
     else:
-        chosen, reason = _like(marked, bare) if signed.any() else guess(bare)
+        chosen, reason, remedy = _like(marked, bare) if signed.any() else guess(bare)
         if chosen is None:
-            raise InputError(f"{name}: the unit of the rates is unclear: {reason}. Pass {option}.")
+            remedy = remedy or f"Pass {option}"
+            raise InputError(f"{name}: the unit of the rates is unclear: {reason}. {remedy}.")
         how = f"inferred because {reason}; {flag} ({argument}=) overrides this"
     assert chosen is not None
     values = np.where(signed, marked, bare / DIVISORS[chosen])

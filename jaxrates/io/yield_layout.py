@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.dated import DatedTable, dated_table
+from jaxrates.io.fixings import fixings_in
 from jaxrates.io.grid import Grid
 from jaxrates.io.numerals import is_gap, is_number, parse_number
 from jaxrates.io.sources import LayoutError
@@ -103,7 +104,15 @@ class YieldLayout:
 def yield_layout(grid: Grid, quote: str | None) -> YieldLayout:
     """The layout of a wide or long table. If it has par and zero yields, `quote` chooses."""
     dated = dated_table(grid, _header_rank)
-    layout = _long(dated, quote) or _wide(dated, quote)
+    try:
+        layout = _long(dated, quote) or _wide(dated, quote)
+    except LayoutError:
+        if index := fixings_in(grid):
+            raise LayoutError(
+                f"{grid.name} is a file of {index} fixings, not a history of curves, which has "
+                "yields by date and maturity. Fixings go to --fixings (read_fixings)."
+            ) from None
+        raise
     for what, text in _surroundings(dated.table, layout.columns):
         kinds = _kinds(text) - {"other figures"}
         if layout.kind or quote or kinds & {"par", "zero"}:

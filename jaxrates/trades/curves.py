@@ -94,6 +94,17 @@ def resolve_instruments(market: Market, names: tuple[str, ...], convexity: bool)
     return Instruments(texts.tolist(), future, pillars, coupons, accruals)
 
 
+@lru_cache(maxsize=8)
+def unfixed_futures(market: Market, names: tuple[str, ...]) -> dict[str, str]:
+    """The running futures among these instruments that lack past fixings, and what each needs."""
+    if not (codes := [name for name in names if is_future(name)]):
+        return {}
+    periods = contracts(market, codes).periods().broadcast()
+    counts, dates = missing_fixings(market, periods)
+    lacking = np.flatnonzero((counts > 0) & (days_to_fix(market, periods) > 0))
+    return {codes[i]: describe_missing(market, counts[i], dates[i]) for i in lacking}
+
+
 class BuiltCurve:
     """The curve on which every quote reprices, found by Newton's method on all nodes at once.
 

@@ -132,7 +132,7 @@ def test_units_of_the_fixed_rate(priced, header, cell, unit):
     assert any("rates are" in note for note in ours.notes)
 
 
-@pytest.mark.parametrize("cells", [["0.2"], ["0.04", "4.0"], ["400"]])
+@pytest.mark.parametrize("cells", [["0.2"], ["400"]])
 def test_an_unclear_unit_is_asked_for(priced, cells):
     with pytest.raises(jxr.InputError, match=r"column 'fixed_rate'.*unclear.*--unit"):
         priced(SWAP, *(f"s,swap,5Y,1e6,{cell}" for cell in cells))
@@ -186,3 +186,72 @@ def test_a_finished_swap_needs_no_fixings(priced):
     assert priced(*lines).total == 0
     (row,) = priced(*lines, fixings=EXAMPLE["fixings"]).trades.itertuples()
     assert (row.pv, row.rate) == (0, pytest.approx(0.0413, abs=2e-4))
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"), [("(millions)", 2), ("[USD mm]", 2), ("($k)", 2000), ("(bn)", 0.002)]
+)
+def test_a_notionals_scale_is_applied(priced, text, cell):
+    ours = priced(f"id,type,tenor,Notional {text},fixed_rate", f"s,swap,5Y,{cell},4%")
+    assert ours.total == pytest.approx(priced(SWAP, "s,swap,5Y,2e6,4%").total)
+    assert any("multiplied" in note for note in ours.notes)
+    assert ours.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "cause"),
+    [
+        ("notional (EUR)", "1", "EUR is not the currency"),
+        ("notional £", "1", "GBP is not the currency"),
+        ("notional,payment_lag (months)", "1,6", "business days"),
+        ("notional,spread", "1,10", r"unclear.*'spread \(bp\)'"),
+        ("notional,way", "1,Receive", "Rename it 'side'"),
+    ],
+)
+def test_a_column_that_would_be_misread_is_refused(priced, headers, cells, cause):
+    with pytest.raises(jxr.InputError, match=cause):
+        priced(f"id,type,tenor,fixed_rate,{headers}", f"s,swap,5Y,4.5,{cells}")
+
+
+def test_words_in_brackets_are_understood_or_named(priced):
+    row = "s,swap,5Y,1,0.04,2"
+    assert priced(f"{SWAP},lookback (business days)", row).warnings == ()
+    assert "'hours' is not understood" in priced(f"{SWAP},lookback (hours)", row).warnings[0]
+
+
+def test_mixed_units_are_not_settled_by_the_flag(priced):
+    mixed = SWAP, "a,swap,5Y,1,4.5", "b,swap,5Y,1,0.045"
+    with pytest.raises(jxr.InputError, match="Write % in the cells"):
+        priced(*mixed)
+    assert "two units" in priced(*mixed, unit="percent").warnings[0]
+    spread = f"{SWAP},spread", "a,swap,5Y,1,4.5,10"
+    assert "spread of 10%" in priced(*spread, unit="percent").warnings[0]
+    assert "looks like percent" in priced(*spread, unit="bp").warnings[0]
+
+
+def test_another_name_for_the_side(priced):
+    ours = priced(f"{SWAP},Rec/Pay", "s,swap,5Y,1e6,4%,Rec")
+    assert ours.total == pytest.approx(-priced(SWAP, "s,swap,5Y,1e6,4%").total)
+
+
+def test_a_curve_future_without_its_fixings_is_left_out(book):
+    quotes = {"SR1M5": 95.9, "5Y": 0.035}
+    ours = price(book(SWAP, "s,swap,5Y,1,4%"), quotes, date="2025-06-10", risk=True)
+    assert list(ours.deltas.index) == ["5Y"]
+    assert all(text in ours.warnings[0] for text in ("SR1M5", "fixing of 2025-05-30"))
+    with pytest.raises(jxr.InputError, match="fixing of 2025-05-30"):
+        price(book("id,type,contract", "f,future,SR1M5"), quotes, date="2025-06-10")
+
+
+def test_a_curve_of_another_day_gets_a_warning(book):
+    ours = price(book(SWAP, "s,swap,5Y,1,4%"), EXAMPLE["curve"], date="2025-06-09")
+    assert "dated 2025-06-10" in ours.warnings[0]
+
+
+def test_printed_greeks_are_for_a_step_and_only_the_examples_parts_are_made_up():
+    arguments = EXAMPLE["trades"], *MARKET, "--example", "--risk"
+    shown, printed = run(*arguments), json.loads(run(*arguments, "--json"))
+    assert printed["notes"][0].endswith("made up: the fixings, the model.")
+    for name, label, step in (("H", "H +0.01", 0.01), ("sigma", "sigma +1bp", 1e-4)):
+        (line,) = (line for line in shown.splitlines() if label in line)
+        assert f"{step * printed['greeks'][name]:,.2f}" in line

@@ -228,3 +228,12 @@ def test_faults_outside_the_window_do_not_matter(tmp_path):
 def test_bad_options(options, cause):
     with pytest.raises(InputError, match=cause):
         read_history(CLEAN, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["DATE,SOFR\n2024-05-06,4\n", "Date,Rate Type,Rate,30-Day Average SOFR\n2024-05-06,SOFR,4,\n"],
+)
+def test_fixings_are_not_a_history(tmp_path, text):
+    with pytest.raises(InputError, match="SOFR fixings, not a history of curves"):
+        read_history(save(tmp_path, text))

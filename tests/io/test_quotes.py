@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxrates.errors import InputError
-from jaxrates.io.quotes import read_quotes
+from jaxrates.io.quotes import check_quotes, read_quotes
 from jaxrates.io.writing import write_table
 from tests.io.samples import save
 
@@ -69,7 +69,11 @@ def test_a_missing_quote_is_left_out_with_a_warning(tmp_path):
         ("tenor,rate\n" + SWAP_ROWS + "5Y,0.036\n", "line 6.*100 times"),
         ("tenor,rate\n1X,4.2\n" + SWAP_ROWS, "line 2, column 'tenor': '1X' is not a tenor"),
         ("tenor,rate\n1M,four\n" + SWAP_ROWS, "line 2, column 'rate': 'four' is not a number"),
-        ("tenor,zero rate\n" + SWAP_ROWS, "no one column of swap rates"),
+        ("tenor,zero rate\n" + SWAP_ROWS, "not quotes.*InterpolatedCurve"),
+        ("tenor,discount factor\n1Y,0.96\n", "not quotes.*InterpolatedCurve"),
+        ("Zero rates\ntenor,rate (%)\n" + SWAP_ROWS, "zero rates.*by its title"),
+        ("Date,1 Mo,3 Mo,1 Yr,2 Yr,5 Yr,10 Yr\n5/21/2021,4,4,4,4,4,4\n", "holds Treasury yields"),
+        ("tenor,forward\n" + SWAP_ROWS, "no one column of swap rates"),
         ("type,tenor,rate\nFRA,3M,4.1\n", "neither a swap nor a future"),
         ("contract,price\nSR3H5,3.9\n", "'3.9' is not a price"),
         ("Date,1Y,2Y,5Y\n2024-05-06,4,4,4\n2024-05-07,4,4,4\n", "one day's quotes"),
@@ -78,3 +82,37 @@ def test_a_missing_quote_is_left_out_with_a_warning(tmp_path):
 def test_faults_are_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read_quotes(save(tmp_path, text))
+
+
+def test_the_header_outranks_the_files_name(tmp_path):
+    with pytest.raises(InputError, match="by its name"):
+        read_quotes(save(tmp_path, "tenor,yield\n" + SWAP_ROWS, "zero_curve.csv"))
+    named = save(tmp_path, "tenor,par swap rate\n" + SWAP_ROWS, "zero_curve.csv")
+    assert_quotes(read_quotes(named), SWAPS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,tenor,ESTR swap rate (%)\n2024-05-06,1Y,3\n2024-05-06,5Y,3\n",
+        "EUR OIS on 6 May 2024\ntenor,rate (%)\n1Y,3\n",
+        "€STR\nDate,1Y,2Y,5Y\n2024-05-06,3,3,3\n",
+    ],
+)
+def test_the_date_and_index_are_checked(tmp_path, text):
+    quotes = read_quotes(read_quotes(save(tmp_path, text)))
+    assert check_quotes(quotes, "2024-05-06", "estr") == []
+    assert "dated 2024-05-06" in check_quotes(quotes, "2024-05-07", "ESTR")[0]
+    with pytest.raises(InputError, match="of ESTR, not of SOFR"):
+        check_quotes(quotes, "2024-05-06", "SOFR")
+
+
+def test_maturity_dates_are_not_the_curves_date(tmp_path):
+    quotes = read_quotes(save(tmp_path, "tenor,date,rate\n1Y,2025-05-06,3\n2Y,2026-05-06,3\n"))
+    assert (quotes.attrs["date"], quotes.attrs["index"]) == (None, None)
+
+
+def test_a_frame_is_called_by_its_name():
+    frame = pd.DataFrame({"tenor": ["1Y"], "rate": [4.0]})
+    frame.attrs["name"] = "curve"
+    assert read_quotes(frame).attrs["notes"][0] == "curve: 1 swap rates."

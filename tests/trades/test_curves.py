@@ -113,7 +113,7 @@ def test_market_futures_reprice(data):
         (["1Y", "2Y"], [0.04, 4.0], "2Y is 4, not a decimal rate"),
         (["1Y", "SR3M5"], [0.04, 0.04], "SR3M5 is 0.04, not a price"),
         (["1Y", "12M"], [0.04, 0.04], "1Y and 12M both end on 2025-03-25"),
-        (["SR1H4", "1Y"], [95, 0.04], "SR1H4 has begun, so the SOFR fixing of 2024-03-01"),
+        (["SR1H4"], [95], "SR1H4 has begun, so the SOFR fixing of 2024-03-01"),
         (["SR1G4", "1Y"], [95, 0.04], "SR1G4 is fully fixed"),
         ([], [], "from 1 to 256"),
     ],

@@ -89,8 +89,9 @@ def price(
         date_order=date_order,
         sheet=sheet,
     )
-    if example:
-        made_up = "The example's trades, quotes, fixings and model are made up."
+    filled = [name for name in ("trades", "curve", "fixings", "model") if not given[name]]
+    if example and filled:
+        made_up = f"Taken from the example, and made up: the {', the '.join(filled)}."
         valuation = replace(valuation, notes=(made_up, *valuation.notes))
     if out:
         write_table(valuation.trades, out)
@@ -103,6 +104,7 @@ def price(
 def _show(valuation: "Valuation", out: Path | None) -> None:
     import numpy as np
 
+    from jaxrates.app.adjustments import bumped
     from jaxrates.app.terminal import print_notes, print_table, print_text
 
     count, notes = len(valuation.trades), list(valuation.notes)
@@ -124,12 +126,9 @@ def _show(valuation: "Valuation", out: Path | None) -> None:
         print_table(deltas, ["quote", "delta"], title=title, formats="z,.2f")
         print_text()
     if valuation.greeks:
-        greeks = [
-            (f"{name}[{at}]" if np.ndim(values) else name, value)
-            for name, values in valuation.greeks.items()
-            for at, value in enumerate(np.ravel(values))
-        ]
-        title = "Greeks: the total's derivative in each parameter"
-        print_table(greeks, ["parameter", "derivative"], title=title, formats="z,.2f")
+        slopes = {name: np.asarray(values)[None] for name, values in valuation.greeks.items()}
+        greeks = [(step, change[0]) for step, change in bumped(slopes).items()]
+        title = "Greeks: the first-order change in the total when a parameter rises"
+        print_table(greeks, ["parameter", "change"], title=title, formats="z,.2f")
         print_text()
     print_notes(notes + [f"Wrote {out}."] * bool(out), valuation.warnings)
