@@ -5,7 +5,7 @@ import pandas as pd
 import QuantLib as ql
 
 import jaxrates as jxr
-from benchmarks.harness import Case, Peer
+from benchmarks.harness import Case, Peer, flows_floor
 from jaxrates.app.book import Book, price
 
 DATE = "2025-06-10"
@@ -79,6 +79,7 @@ def deltas():
         f"1,000 swaps with deltas to {len(MONTHS)} quotes, the curve's build included",
         lambda: book.price(QUOTES, risk=True).deltas.to_numpy(),
         [Peer("QuantLib, bump and reprice", lambda: peer.deltas(swaps), 50, relative_error, 1e-4)],
+        flows_floor(int(trades.tenor.str[:-1].astype(int).sum()), "for each period"),
         repeats=5,
     )
 

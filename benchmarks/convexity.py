@@ -1,5 +1,7 @@
 """Riemann-Liouville convexities beside SciPy and NumPy, and the cost of their Greeks."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,7 @@ from scipy.integrate import quad
 
 import jaxrates as jxr
 from benchmarks.harness import Case, Peer
+from jaxrates.numerics.elementary import exp, log
 
 H, SIGMA, POINTS, SAMPLE = 0.3, 0.01, 100_000, 2_000
 A = H + 0.5
@@ -52,13 +55,17 @@ def relative(ours: np.ndarray, theirs: np.ndarray) -> float:
 
 @jax.jit
 def powers_alone(x: jax.Array) -> jax.Array:
-    """The three powers at each node that the integrand is made of, with XLA's log and exp."""
-    return jax.lax.fori_loop(0, 3 * NODES, lambda k, total: total + jnp.exp(A * jnp.log(x + k)), x)
+    """The three powers at each node that the integrand is made of, with our own log and exp."""
+    return jax.lax.fori_loop(0, 3 * NODES, lambda k, total: total + exp(A * log(x + k)), x)
+
+
+def floor(times: tuple[np.ndarray, ...]) -> tuple[str, Callable[[], jax.Array]]:
+    x = jnp.asarray(times[0])
+    return f"{3 * NODES} powers a point", lambda: powers_alone(x)
 
 
 def prices() -> Case:
     rough, times = model(), points(POINTS)
-    x = jnp.asarray(times[0])
     return Case(
         "100,000 Riemann-Liouville convexities",
         lambda: jxr.log_convexity(rough, *times),
@@ -73,7 +80,7 @@ def prices() -> Case:
             ),
             Peer("NumPy, graded Gauss rule", lambda: with_numpy(*times), 2, relative, 1e-9),
         ],
-        (f"{3 * NODES} logs and exps a point", lambda: powers_alone(x)),
+        floor(times),
     )
 
 
@@ -89,4 +96,5 @@ def with_greeks() -> Case:
         "the same, all Greeks",
         lambda: jxr.greeks(jxr.log_convexity, rough, *times),
         [Peer("our own price", lambda: jxr.log_convexity(rough, *times), 1 / 2.5, error, 1e-7)],
+        floor(times),
     )

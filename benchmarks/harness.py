@@ -48,6 +48,17 @@ class Case:
     repeats: int = 7
 
 
+@jax.jit
+def _exp_and_normal_cdf(x: jax.Array) -> jax.Array:
+    return jax.lax.erfc(jax.numpy.exp(x)).sum()
+
+
+def flows_floor(count: int, each: str) -> tuple[str, Callable[[], Any]]:
+    """One compiled call that takes an exponential and a normal CDF of `count` numbers."""
+    x = jax.numpy.linspace(-1, 1, count)
+    return f"an exp and a normal CDF {each}", lambda: _exp_and_normal_cdf(x)
+
+
 def timed(run: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = jax.block_until_ready(run())

@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
 import jaxrates as jxr
-from benchmarks.harness import Case, Peer
+from benchmarks.harness import Case, Peer, flows_floor
 
 RATE, ALPHA, SIGMA = 0.03, 0.03, 0.01
 YEARS = np.arange(1, 11)
 EXPIRIES, TENORS = (axis.ravel() for axis in np.meshgrid(YEARS, YEARS, indexing="ij"))
+FLOWS = int((TENORS + 1).sum())
 DATE = "2025-06-02"
 # A hump in expiry that flattens with tenor, as markets show. No model here fits it exactly.
 QUOTES = 1e-4 * (78 + 45 * np.exp(-0.07 * EXPIRIES - 0.09 * TENORS) - 14 * np.exp(-EXPIRIES))
@@ -26,11 +25,6 @@ def quantlib_market(days: ql.DayCounter, accrual: ql.DayCounter) -> tuple:
     curve = ql.YieldTermStructureHandle(ql.FlatForward(today, RATE, days))
     terms = ql.USDCurrency(), ql.NullCalendar(), ql.Unadjusted, False, accrual, curve
     return today, curve, ql.IborIndex("annual", ql.Period("1Y"), 0, *terms)
-
-
-@jax.jit
-def normal_cdfs(x: jax.Array) -> jax.Array:
-    return jax.lax.erfc(jnp.exp(x)).sum(axis=-1)
 
 
 def prices() -> Case:
@@ -54,12 +48,11 @@ def prices() -> Case:
     def error(ours: np.ndarray, theirs: np.ndarray) -> float:
         return float(np.max(np.abs(ours - theirs)))
 
-    flows = np.zeros((100, 11))
     return Case(
         "100 Hull-White swaptions",
         lambda: jxr.swaption(model, EXPIRIES, times, RATE),
         [Peer("QuantLib, Jamshidian", with_quantlib, 10, error, 1e-8)],
-        ("one compiled call: an exp and a normal CDF a flow", lambda: normal_cdfs(flows)),
+        flows_floor(FLOWS, "for each cash flow"),
         repeats=15,
     )
 
@@ -124,6 +117,7 @@ def hull_white_fit() -> Case:
         "Hull-White fit to a 10 × 10 matrix",
         our_fit(jxr.Exponential(0.1), jxr.Brownian(0.01)),
         [peer("QuantLib, Levenberg-Marquardt", False), peer("the same, on prices over vega", True)],
+        flows_floor(2 * 7 * FLOWS, "for each flow, in 2 searches of 7 steps"),
         repeats=15,
     )
 
@@ -136,5 +130,6 @@ def rough_fit() -> Case:
         our_fit(jxr.RiemannLiouville(0.5), jxr.OrnsteinUhlenbeck(0.01, 0.1)),
         # The models differ, so the check is that both do better than Hull-White, which both nest.
         [Peer("QuantLib's G2++ fit", peer, 10, lambda *errors: max(errors) / hull_white, 0.999)],
+        flows_floor(7 * 12 * FLOWS, "for each flow, in 7 searches of 12 steps"),
         repeats=3,
     )

@@ -218,4 +218,4 @@ def _date_axis(ax: "Axes") -> None:
 
 def _plain(text: Any) -> str:
     """Text that matplotlib will not read as a formula."""
-    return str(text).replace("$", r"\$")
+    return (f"{text:g}" if isinstance(text, float) else str(text)).replace("$", r"\$")

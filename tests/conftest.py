@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -21,6 +22,24 @@ def outside_folder(variable, name):
     if not folder.is_dir():
         pytest.skip(f"needs the {name} folder: put it in ../shared or set {variable}")
     return folder
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _forget_compiled_code():
+    """Programs kept from earlier files would slow every later garbage collection."""
+    yield
+    jax.clear_caches()
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture
+def quick_to_compile(monkeypatch):
+    """For small inputs, where optimising the code takes longer than running it."""
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # for processes that a test starts
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture(scope="session")

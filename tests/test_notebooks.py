@@ -15,6 +15,7 @@ def plots(notebook):
     return sum("image/png" in output.get("data", ()) for output in outputs(notebook))
 
 
+@pytest.mark.usefixtures("quick_to_compile")
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_offline_and_is_committed_with_its_plots(path, tmp_path, monkeypatch):
     monkeypatch.delenv("JAXRATES_DATA", raising=False)

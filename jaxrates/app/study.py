@@ -87,6 +87,7 @@ def from_market(
 ) -> Evidence:
     """One day's quotes, as the readers give them. With `theta`, the curve is a target too."""
     from jaxrates import targets
+    from jaxrates.io.quotes import check_quotes
     from jaxrates.trades.conventions import Market
     from jaxrates.trades.curves import BuiltCurve
     from jaxrates.trades.futures import is_future
@@ -123,6 +124,8 @@ def from_market(
     notes = [note for table in tables for note in table.attrs.get("notes", ())]
     notes.append(f"The {market.index.name} curve of {date} reprices its {len(quotes)} swaps.")
     warnings = [text for table in tables for text in table.attrs.get("warnings", ())]
+    for table in (quotes, futures):
+        warnings += [] if table is None else check_quotes(table, date, market.index.name)
     return Evidence(tuple(found), given, tuple(notes), (*warnings, *built.warnings))
 
 

@@ -14,7 +14,7 @@ from tests.oracle import rough
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
+def run(monkeypatch, capsys, tmp_path, quick_to_compile):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cli, "configure", lambda: None)
 

@@ -11,6 +11,8 @@ from scipy import optimize
 import jaxrates as jxr
 from tests.oracle import rough
 
+pytestmark = pytest.mark.usefixtures("quick_to_compile")
+
 X = np.linspace(0.5, 10, 20)
 NOISE = 2e-4 * np.random.default_rng(0).standard_normal(20)
 
