@@ -170,7 +170,7 @@ def _log_ratio(values: Array, exponents: Array) -> tuple[Array, Array]:
         jax.lax.stop_gradient(jnp.max(jnp.where(side, exponents, lowest), axis=-1, keepdims=True))
         for side in sides
     ]
-    scaled = jnp.where(values == 0, 0.0, exponents - jnp.where(sides[0], *peaks))
+    scaled = jnp.where(values == 0, 0.0, exponents - jnp.where(sides[0], peaks[0], peaks[1]))
     terms = values * jnp.exp(scaled)
     up, down = (jnp.sum(jnp.where(side, terms, 0.0), axis=-1, keepdims=True) for side in sides)
     up, down = jnp.where(up > 0, up, 1.0), jnp.where(down < 0, -down, 1.0)
