@@ -95,7 +95,8 @@ def main(wanted: list[str]) -> None:
             single = duration(run(name, "32")["seconds"])
             print(f"| {found['name']} | {costs} | {single} | {floor or ''} |", flush=True)
 
-    table("Work", "Time", "Peak memory")
+    if chosen(BY_SIZE):
+        table("Work", "Time", "Peak memory")
     for name in chosen(BY_SIZE):
         found = results[name] = run(name)
         print(
