@@ -138,10 +138,11 @@ def rolling(
 
     if not (window > 0 and step >= 1 / 365):
         raise InputError(f"window and step must be positive years, got {window} and {step}")
-    length, stride = (np.timedelta64(round(365.25 * years), "D") for years in (window, step))
+    day = np.timedelta64(1, "D")
+    length, stride = (round(365.25 * years) * day for years in (window, step))
     if not len(history.dates) or history.dates[-1] - history.dates[0] < length:
         raise InputError(f"the history is too short for a window of {window:g} years")
-    ends = np.arange(history.dates[-1], history.dates[0] + length - 1, -stride)[::-1]
+    ends = np.arange(history.dates[-1], history.dates[0] + length - day, -stride)[::-1]
     targets, rows = {}, {}
     for end in ends:
         try:

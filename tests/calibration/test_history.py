@@ -172,7 +172,9 @@ def test_rolling_windows_follow_a_change_in_H():
     table = jxr.rolling(rough(), history, window=1.9, step=2)
     np.testing.assert_allclose(table.H, [0.2, 0.2, 0.7, 0.7], atol=0.02)
     assert table.converged.all()
-    last = jxr.calibrate(rough(), jxr.targets.history(history.between(history.dates[-1] - 694)))
+    last = jxr.calibrate(
+        rough(), jxr.targets.history(history.between(history.dates[-1] - np.timedelta64(694, "D")))
+    )
     assert table.H.iloc[-1] == pytest.approx(last.parameters["H"].value, abs=1e-6)
 
 
