@@ -4,9 +4,8 @@ import contextlib
 import importlib.util
 import os
 import sys
-from pathlib import Path
 
-import platformdirs
+from jaxrates.io.cache import cache_folder
 
 EXTRAS = {"plot": ("matplotlib",), "service": ("fastapi", "uvicorn")}
 
@@ -29,7 +28,7 @@ def configure() -> None:
     JAX reads these from the environment when it is imported, which `--help` then never needs to do.
     """
     settings: dict[str, object] = {"jax_enable_x64": True}
-    folder = Path(os.environ.get("JAXRATES_CACHE") or platformdirs.user_cache_dir("jaxrates"))
+    folder = cache_folder()
     with contextlib.suppress(OSError):  # without a cache, everything still works
         (folder / "compiled").mkdir(mode=0o700, parents=True, exist_ok=True)
         if os.access(folder / "compiled", os.W_OK) and not os.environ.get(

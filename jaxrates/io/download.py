@@ -12,11 +12,11 @@ from numbers import Integral
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import platformdirs
 from rich.console import Console
 from rich.progress import track
 
 from jaxrates.errors import InputError
+from jaxrates.io.cache import cache_folder
 from jaxrates.io.text import printable, quoted
 from jaxrates.io.writing import write_atomically
 
@@ -116,9 +116,8 @@ def _checked_address(url: str) -> str:
 
 def _folder(cache: str | os.PathLike[str] | None, url: str) -> Path:
     """The cache for an address. A mirror has its own, never taken for the Treasury's."""
-    root = cache or os.environ.get("JAXRATES_CACHE") or platformdirs.user_cache_dir("jaxrates")
     mirror = "" if url == TREASURY_URL else f"-{sha256(url.encode()).hexdigest()[:8]}"
-    folder = Path(root).expanduser() / f"treasury{mirror}"
+    folder = cache_folder(cache) / f"treasury{mirror}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

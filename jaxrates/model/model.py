@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -68,9 +68,8 @@ class Model(Component):
         """A copy with some parameters changed, as in `model.replace(H=0.3)`."""
         known = self.parameters
         changed = {name: as_leaf(value) for name, value in parameters.items()}
+        require_parameters(self, changed)
         for name, value in changed.items():
-            if name not in known:
-                raise InputError(f"this model has no parameter {name!r}: it has {', '.join(known)}")
             if value.shape != jnp.shape(known[name]):
                 raise InputError(f"{name} needs shape {jnp.shape(known[name])}, got {value.shape}")
         model = substitute(self, changed)
@@ -120,6 +119,13 @@ def assemble(dynamics: Dynamics, curve: Curve | Theta) -> Model:
     object.__setattr__(model, "dynamics", dynamics)
     object.__setattr__(model, "curve", curve)
     return model
+
+
+def require_parameters(model: Model, names: Iterable[str]) -> None:
+    known = model.parameters
+    for name in names:
+        if name not in known:
+            raise InputError(f"this model has no parameter {name!r}: it has {', '.join(known)}")
 
 
 def substitute(model: Model, values: dict[str, Array]) -> Model:

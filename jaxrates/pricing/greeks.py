@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrates.errors import InputError
-from jaxrates.model.model import Model, dynamics_parameters, substitute
+from jaxrates.model.model import Model, dynamics_parameters, require_parameters, substitute
 from jaxrates.numerics.arrays import is_concrete, is_double
 
 
@@ -37,11 +37,8 @@ def greeks(
     """
     if order not in (1, 2):
         raise InputError(f"order must be 1 or 2, got {order!r}")
-    known = model.parameters
     names = dynamics_parameters(model) if wrt is None else [wrt] if isinstance(wrt, str) else wrt
-    for name in names:
-        if name not in known:
-            raise InputError(f"this model has no parameter {name!r}: it has {', '.join(known)}")
+    require_parameters(model, names)
 
     if not (_is_a_formula(function) and is_double(float) and is_concrete(args, kwargs)):
         return _labelled(function, model, args, kwargs, tuple(names), order)

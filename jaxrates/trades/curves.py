@@ -246,14 +246,3 @@ def quoted_rates(
 
     slopes, values = jax.jacfwd(rates, has_aux=True)(curve.zero_rates)
     return values, slopes
-
-
-def build_curve(
-    market: Market,
-    instruments: Sequence[str],
-    quotes: Any,
-    dynamics: Dynamics | None = None,
-    interpolation: str = "log-linear",
-) -> InterpolatedCurve:
-    """The curve of `BuiltCurve`."""
-    return BuiltCurve(market, instruments, quotes, dynamics, interpolation).curve
