@@ -113,6 +113,12 @@ def exercise_report(
     return ExerciseReport(price, stderr, gap, gap_stderr, means[2:], _boundary(solution))
 
 
+def padded_shape(exercises: int, flows: int) -> tuple[int, int]:
+    """The shape to which to pad a right, so that nearly all rights share one compiled program."""
+    scale = 1 if exercises <= 32 and flows <= 64 else 4
+    return max(exercises, 32 * scale), 64 * scale * -(-flows // (64 * scale))
+
+
 def lattice_is_exact(dynamics: Dynamics) -> bool:
     """Whether the lattice holds the whole state, as under Hull-White and G2++."""
     return is_markov(dynamics) and len(dynamics.factors) <= 2

@@ -40,11 +40,14 @@ class ExerciseRight(NamedTuple):
         times: The times of all cash flows, in any order, (flows,).
         values: Today's value of each flow that an exercise enters, (exercises, flows). It is zero
             for a flow before that exercise.
+        reference: The `values` on the base market, if these are a scenario's. All that depends on
+            them alone is computed once under `vmap` over `values`.
     """
 
     exercises: Array
     times: Array
     values: Array
+    reference: Array | None = None
 
 
 class States(NamedTuple):
