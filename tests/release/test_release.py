@@ -3,19 +3,32 @@
 import json
 from pathlib import Path
 
+import jax
+import numpy as np
 import pytest
 
+import jaxrates as jxr
 from jaxrates.app import cli
 from tests.release import surface
 
-SNAPSHOTS = sorted(Path(__file__).parent.glob("*.json"))
+SNAPSHOTS = {
+    x.stem: json.loads(x.read_text()) for x in sorted(Path(__file__).parent.glob("*.json"))
+}
 # Enough to tell a change of unit, sign or default from a corrected date or a finer quadrature.
 SAME_MEANING = {"rel": 0.01, "abs": 1e-9}
+SLOW = (*surface.SLOW_COMMANDS, *surface.REQUESTS)
 
 
-@pytest.fixture(params=SNAPSHOTS, ids=lambda path: path.stem)
+@pytest.fixture(params=SNAPSHOTS)
 def released(request):
-    return json.loads(request.param.read_text())
+    return SNAPSHOTS[request.param]
+
+
+def pinned(part):
+    """What each release that pins a part has for it."""
+    found = [snapshot[part] for snapshot in SNAPSHOTS.values() if part in snapshot]
+    assert found
+    return found
 
 
 def broken(then, now, still_holds):
@@ -97,14 +110,40 @@ def test_routes_and_their_fields(released):
             assert was_required or not field["required"], f"{place} is now required"
 
 
-@pytest.mark.parametrize("command", surface.COMMANDS, ids=lambda line: line.split()[0])
-def test_json_keys_and_their_values(released, command, monkeypatch):
+@pytest.mark.parametrize(
+    "command",
+    [*surface.COMMANDS, *(pytest.param(x, marks=pytest.mark.slow) for x in SLOW)],
+    ids=lambda line: line.split()[0],
+)
+def test_json_keys_and_their_values(command, monkeypatch):
     monkeypatch.setattr(cli, "configure", lambda: None)
 
     def same(old, new):
         return new == (pytest.approx(old, **SAME_MEANING) if isinstance(old, float) else old)
 
-    assert broken(released[command], surface.result(command), same) == {}
+    for then in pinned(command):
+        assert broken(then, surface.result(command), same) == {}
+
+
+@pytest.mark.slow
+def test_prices_in_year_fractions():
+    for then in pinned("prices"):
+        assert surface.prices() == pytest.approx(then, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", surface.models())
+def test_a_saved_model_opens_whole(name, tmp_path):
+    expected, keywords = surface.models()[name]
+    for then in (models[name] for models in pinned("models")):
+        (path := tmp_path / "model.json").write_text(json.dumps(then["file"]))
+        model = jxr.load(path, **keywords)
+        assert jax.tree.structure(model) == jax.tree.structure(expected)
+        jax.tree.map(np.testing.assert_array_equal, model, expected)
+        assert surface.saved(model)["prices"] == pytest.approx(then["prices"], rel=1e-8)
+        for key, other in {"date": "2030-01-02", "index": "SONIA"}.items():
+            if key in keywords:
+                with pytest.warns(UserWarning, match=f"saved for {then['file'][key]}"):
+                    jxr.load(path, **{key: other})
 
 
 @pytest.mark.parametrize(
