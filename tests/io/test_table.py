@@ -4,8 +4,9 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from openpyxl import Workbook
+from openpyxl import Workbook, load_workbook
 
+import jaxrates as jxr
 from jaxrates.errors import InputError
 from jaxrates.io.readers.quotes import read_quotes
 from jaxrates.io.readers.trade_columns import Columns
@@ -98,6 +99,60 @@ def test_sheets_are_found_or_asked_for(tmp_path):
     for sheet in (None, "gbp"):
         with pytest.raises(InputError, match=r"(?=.*`sheet=`).*'usd', 'eur'"):
             read(path, sheet=sheet)
+
+
+def edited(path, merged=(), hidden=()):
+    book = load_workbook(path)
+    for cells in merged:
+        book.active.merge_cells(cells)
+    for line in hidden:
+        book.active.row_dimensions[line].hidden = True
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "frame"])
+def test_an_error_cell_is_told_from_a_blank_and_is_no_remark(tmp_path, form):
+    errors = ["#N/A", "#N/A Requesting Data...", "#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#####"]
+    rows = [["#N/A", "#N/A"], *(["a", text] for text in [*errors, "", "n/a", "#12"]), ["#REF!", ""]]
+    frame = pd.DataFrame(rows, columns=["id", "side"])
+    sources = {
+        "csv": save(tmp_path, frame.to_csv(index=False)),
+        "xlsx": workbook(tmp_path, trades=[["id", "side"], *rows]),
+        "frame": frame,
+    }
+    table = read(sources[form])
+    assert table.errors(1).tolist() == [True] * 8 + [False] * 4
+    assert np.flatnonzero(table.errors(0)).tolist() == [0, 11]
+
+
+def test_a_merged_cell_gives_its_value_to_the_rows_that_it_covers(tmp_path):
+    rows = [["Book"], [], ["id", "side"], ["a", "receiver"], ["b"], ["c"], ["d"], ["e", "payer"]]
+    table = read(edited(workbook(tmp_path, trades=rows), ["A1:B2", "B4:B6", "A8:A9", "B8:B9"]))
+    assert table.text(1).tolist() == ["receiver"] * 3 + ["", "payer"]
+    assert table.title == "Book"
+
+
+def test_merged_labels_and_notes_do_not_disturb_a_matrix(tmp_path):
+    rows = [["Expiry", "2Y", "5Y", None, "Closing marks"], ["1Y", 90, 91], [None, 3.9, 3.8]]
+    path = workbook(tmp_path, vols=[*rows, ["5Y", 80, 81], [None, 4.0, 4.1]])
+    found = jxr.read_swaption_volatilities(edited(path, ["A2:A3", "A4:A5", "E1:E4"]))
+    np.testing.assert_allclose(1e4 * found, [[90, 91], [80, 81]])
+
+
+def test_hidden_rows_are_read_and_reported(tmp_path):
+    rows = [["date", "1Y"], *([f"2025-06-0{day}", 4 + day / 100] for day in range(2, 7))]
+    path = edited(workbook(tmp_path, rates=rows), hidden=[3, 5, 40])
+    history = jxr.read_history(path)
+    assert len(history.dates) == 5
+    assert "hidden, as by a filter, are read all the same: 3, 5. " in history.warnings[0]
+
+
+def test_a_minus_may_follow_its_number(tmp_path):
+    text = 'id,notional\na,2500000-\nb,"1,250.50 -"\nc,-\n'
+    np.testing.assert_array_equal(amounts(read(save(tmp_path, text)), 1), [-2.5e6, -1250.5, np.nan])
+    with pytest.raises(InputError, match="'-5-' is not a number"):
+        amounts(read(save(tmp_path, "id,notional\na,-5-\n")), 1)
 
 
 def test_a_workbooks_percent_format_is_a_unit_and_a_bare_formula_is_no_gap(tmp_path):

@@ -109,7 +109,7 @@ def fixings_of(
         )
     panel = Panel([written.where(used).with_values(converted.values)])
     panel.refuse_conflicts(lambda date, _: str(date))
-    warnings = list(converted.warnings)
+    warnings = [*table.warnings, *converted.warnings]
     if column is None:
         warnings += doubts_about(layout)
         warnings += check_daily(panel.row_keys, panel.values[:, 0], named or wanted)

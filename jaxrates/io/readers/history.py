@@ -216,7 +216,7 @@ def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -
     )
     inside = window.holds(written.row_keys)
     notes = [*table.notes, *layout.notes, *skipped, f"{table.name}: dates are {dates.note}."]
-    warnings = list(layout.warnings)
+    warnings = [*table.warnings, *layout.warnings]
     quoted_rows = window.holds(dates.values) & ~np.isnan(numbers.values).all(axis=1)
     if (short := table.short_rows() & quoted_rows).any():
         warnings.append(

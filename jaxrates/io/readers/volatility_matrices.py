@@ -70,8 +70,9 @@ def _without_strikes(page: Page) -> Page:
     marks = np.array([bool(_STRIKE_ROW.fullmatch(text)) for text in texts])[codes]
     strikes = marks.reshape(len(page.cells), -1).any(axis=1)
     if not strikes.any():  # They may have no label, and then hold only numbers as small as rates.
-        strikes = (page.cells[:, 0] == "") & (np.arange(len(strikes)) > 1)
-        numbers = parse_numbers(page.cells[strikes])
+        cells = page.unmerged()
+        strikes = (cells[:, 0] == "") & (np.arange(len(strikes)) > 1)
+        numbers = parse_numbers(cells[strikes])
         strikes &= not (numbers.bad.any() or (numbers.values > _LARGEST_STRIKE).any())
     rows = np.flatnonzero(strikes)
     if len(rows) < 2 or rows[0] < 2 or (np.diff(rows) != 2).any():

@@ -11,6 +11,13 @@ import pandas as pd
 _GAPS = {"", ".", "..", "...", "-", "--", "---", "–", "—", "−", "na", "n/a", "n.a.", "n.a", "nd"}
 _GAPS |= {"n.d.", "nc", "nan", "nat", "null", "none", "<na>", "#na", "\\n"}
 _GAPS |= {"bank holiday", "holiday", "not available", "no value available", "kein wert vorhanden"}
+# Excel's errors in several languages, Bloomberg's with their reasons, a cell too narrow for its
+# number, LibreOffice's codes, and the integers as which Excel's errors reach Python through COM.
+_ERROR = re.compile(
+    r"#n/a.*|#(na|nv|n/[bd]|н/д|getting_data)|#[¡¿]?[^\W\d][\w/ ]{1,14}[!?]|#{3,}|err:\d{3}"
+    r"|-21468262(46|52|59|65|73|81|88)",
+    re.IGNORECASE,
+)
 
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>\d[\d.,' _]*?|[.,]\d+)(?P<exponent>e[-+]?\d{1,3})?"
@@ -19,6 +26,7 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' _])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _PLAIN = re.compile(r"\d*(?:([.,])\d*)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_CUT_SHORT = re.compile(r"\d{1,3}-")  # As a rate, 4- is as likely the start of 4-5 or 99-16.
 _LARGEST = 1e30  # Larger numbers are some program's mark for an error, and overflow in sums.
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 
@@ -42,6 +50,11 @@ def is_gap(text: str) -> bool:
     return text.lower() in _GAPS or text[:4].lower() == "#n/a"  # Bloomberg adds its reason.
 
 
+def is_error(text: str) -> bool:
+    """Whether a cell is a spreadsheet's error, such as #REF!. Of these, #N/A is also a gap."""
+    return bool(_ERROR.fullmatch(text))
+
+
 def is_number(text: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return not math.isnan(parse_number(text)[0])
@@ -54,7 +67,7 @@ def parse_number(text: str, decimal: str | None = "any") -> tuple[float, float]:
     (they are then not numbers), or "any" for rates, which never run into thousands.
     """
     found = _match(text)
-    if found is None:
+    if found is None or (decimal == "any" and _CUT_SHORT.fullmatch(text)):
         return math.nan, math.nan
     digits = found["digits"]
     mark = _mark(digits)
@@ -105,6 +118,8 @@ def _match(text: str) -> re.Match[str] | None:
     text = text.lower().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):  # Accountants' negative numbers.
         text = "-" + text[1:-1]
+    elif text.endswith("-"):  # And ledgers'.
+        text = "-" + text[:-1].rstrip()
     return _NUMBER.fullmatch(text) if text.isascii() else None
 
 

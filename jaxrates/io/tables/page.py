@@ -55,6 +55,8 @@ class Page:
         header: The header's row, if the user has named it.
         left_out: The headers of columns that the user has not chosen, which are now empty.
         beside: The text of notes that stood beside the table, and are now empty.
+        merged: The line and column of each cell that has its value from a merged cell above.
+        hidden: The lines that a sheet hides.
     """
 
     name: str
@@ -71,6 +73,17 @@ class Page:
     header: int | None = None
     left_out: tuple[str, ...] = ()
     beside: str = ""
+    merged: tuple[tuple[int, int], ...] = ()
+    hidden: tuple[int, ...] = ()
+
+    def unmerged(self) -> np.ndarray:
+        """The cells, with a merged cell's value in its first row only."""
+        cells = self.cells.copy() if self.merged else self.cells
+        rows = {line: at for at, line in enumerate(self.lines.tolist())} if self.merged else {}
+        for line, column in self.merged:
+            if line in rows:
+                cells[rows[line], column] = ""
+        return cells
 
     def header_rows(self) -> Sequence[int]:
         """The rows in which a header is looked for."""
@@ -117,6 +130,8 @@ class Page:
             column_word="row",
             widths=None,
             header=None,
+            merged=(),
+            hidden=(),
         )
 
 

@@ -7,10 +7,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.tables.dates import is_date
-from jaxrates.io.tables.numerals import Numerals, decimal_marks, is_gap, is_number, parse_numbers
+from jaxrates.io.tables.numerals import (
+    Numerals,
+    decimal_marks,
+    is_error,
+    is_gap,
+    is_number,
+    parse_numbers,
+)
 from jaxrates.io.tables.page import HEAD_ROWS, Page, column_key
 from jaxrates.text import listed, quoted
 
@@ -139,6 +147,11 @@ class Table:
         """A column as text, exactly as written but for the spaces around it."""
         return self.cells[:, column]
 
+    def errors(self, column: int) -> np.ndarray:
+        """A mask of a column's error cells, such as #N/A and #REF!."""
+        codes, texts = pd.factorize(self.text(column))
+        return np.array([*map(is_error, texts)], dtype=bool)[codes]
+
     def numbers(self, column: int, faults: "Faults") -> np.ndarray:
         """A column of amounts or counts, NaN for a gap. Thousands may be separated.
 
@@ -248,10 +261,11 @@ def without_side_notes(page: Page) -> Page:
     starts = np.flatnonzero(empty[:-1] & ~empty[1:]) + 1
     for start in starts[np.cumsum(~empty)[starts] > 2]:
         header = np.argmax((head[:, :start] != "").sum(axis=1) > 1)  # A title may have a unit.
-        names = list(filter(None, page.cells[header:, start]))
+        beside = page.unmerged()[header:, start:]
+        names = list(filter(None, beside[:, 0]))
         wordy = not any(text[0].isdigit() or is_number(text) or is_date(text) for text in names)
         # Each note starts with a name of its own.
-        noted = (page.cells[header:, start:] != "").any(axis=1).sum() == len(set(names))
+        noted = (beside != "").any(axis=1).sum() == len(set(names))
         if wordy and noted:
             notes = np.zeros(page.cells.shape, dtype=bool)
             notes[header:, start:] = True
@@ -270,7 +284,7 @@ def table_under(page: Page, header: int, first: int | None = None) -> Table:
     repeated = cells[rows, lead] == cells[header, lead]
     repeated[repeated] = (cells[rows[repeated]] == cells[header]).all(axis=1)
     remark = filled.sum(axis=1) == 1
-    remark[remark] = [bool(_REMARK.match("".join(cells[row]))) for row in rows[remark]]
+    remark[remark] = [_is_remark("".join(cells[row])) for row in rows[remark]]
     width = int((cells[header] != "").sum())
     for at in reversed(range(len(rows))):
         if not (remark[at] or _is_footnote(list(filter(None, cells[rows[at]])), width)):
@@ -280,12 +294,18 @@ def table_under(page: Page, header: int, first: int | None = None) -> Table:
     if remark.any():
         skipped = listed(page.lines[rows[remark]])
         notes += (f"{page.name}: remarks left out, on {page.row_word} {skipped}.",)
-    return Table(page, header, rows[~(repeated | remark)], notes)
+    table = Table(page, header, rows[~(repeated | remark)], notes)
+    if hidden := listed(np.intersect1d(table.lines, page.hidden).astype(int)):
+        return table.doubting(
+            f"rows that are hidden, as by a filter, are read all the same: {hidden}. Delete them "
+            "if they are not meant."
+        )
+    return table
 
 
 def holds_units(row: np.ndarray) -> bool:
     """Whether a row has only units, such as "%" or "years", and gaps."""
-    return all(is_gap(text) or _UNIT.fullmatch(text) for text in row)
+    return all((is_gap(text) and not is_error(text)) or _UNIT.fullmatch(text) for text in row)
 
 
 def what_is_there(page: Page) -> str:
@@ -300,9 +320,13 @@ def _is_named(header: str, name: str) -> bool:
     return wanted in (column_key(header), column_key(re.sub(r"[(\[].*[)\]]\s*$", "", header)))
 
 
+def _is_remark(text: str) -> bool:
+    return bool(_REMARK.match(text)) and not is_error(text)
+
+
 def _is_footnote(texts: list[str], width: int) -> bool:
     """A total below a table, or prose, perhaps split at its commas."""
-    if is_date(texts[0]):
+    if is_date(texts[0]) or is_error(texts[0]):
         return False
     if _SUMMARY.fullmatch(texts[0]) and all(map(is_number, texts[1:])):
         return True
