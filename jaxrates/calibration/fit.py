@@ -2,26 +2,21 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from html import escape
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from jaxrates.calibration.minima import SAME_PLACE, Minimum
-from jaxrates.calibration.problem import hessian, weighted_errors
-from jaxrates.calibration.target import Part, Target, in_unit, parts_of, residuals
-from jaxrates.calibration.uncertainty import UNSEEN, covariance
+from jaxrates.calibration.implicit import Implicit
+from jaxrates.calibration.minima import Minimum
+from jaxrates.calibration.priors import Prior
+from jaxrates.calibration.problem import weighted_errors
+from jaxrates.calibration.target import Part, Target, parts_of, residuals
 from jaxrates.errors import InputError
-from jaxrates.market.plausibility import check_fit
 from jaxrates.model.model import Model
 from jaxrates.pricing.greeks import greeks
-
-# A parameter is not identified if its standard error in u, which is relative, is larger than this.
-VAGUE = 0.5
-RIVAL_DISTANCE = 3  # standard errors
 
 
 class FittedParameter(NamedTuple):
@@ -58,7 +53,10 @@ class Fit:
         warnings: Plain sentences on anything that should temper trust in the fit.
         predicted: The model's values for each target, shaped as its `observed`.
         minimum: The solver's own record, from which refits start.
-        rivals: A `Fit` for each other minimum whose `loss` is within 20% of this one's.
+        rivals: A `Fit` for each other minimum whose `loss` is within 20% of this one's, with
+            the cost of any priors counted in both.
+        priors: For each parameter with a prior, its `centre` and `distance`, its `cost` in bp,
+            and the `share` of the fitted value that it decides.
 
     Example:
         >>> target, curve = jxr.example_treasury()
@@ -78,6 +76,7 @@ class Fit:
     predicted: tuple[np.ndarray, ...]
     minimum: Minimum
     rivals: tuple["Fit", ...] = ()
+    priors: dict[str, Prior] = dataclasses.field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -101,8 +100,15 @@ class Fit:
 
     @property
     def loss(self) -> float:
-        """The weighted root mean square residual of all targets, in bp. 1% counts as 1 bp."""
-        return float(np.sqrt(2 * self.minimum.solution.point.loss))
+        """The weighted root mean square residual of all targets, in bp. 1% counts as 1 bp.
+
+        Like every error of a fit, it leaves out the cost of priors.
+        """
+        problem, point = self.minimum.setup.problem, self.minimum.solution.point
+        if not np.isfinite(point.loss):
+            return float(point.loss)
+        errors, pulls, _ = weighted_errors(problem, point.predicted)
+        return float(np.sqrt(np.sum((pulls * (2 * errors - pulls))[problem.quotes])))
 
     @property
     def rmse(self) -> float:
@@ -126,7 +132,7 @@ class Fit:
         They come from the implicit function theorem at the minimum, with no refit. A parameter on
         a bound stays there.
         """
-        return self._by_quote(**dict(zip(self.parameters, self._implicit, strict=True)))
+        return self._by_quote(**dict(zip(self.parameters, self._implicit.in_quotes(), strict=True)))
 
     def quote_risk(self, greeks: Mapping[str, Any]) -> Any:
         """A value's risk to each quote, through the fit.
@@ -137,7 +143,34 @@ class Fit:
         Returns:
             A DataFrame of each quote's labels, and as `risk` the change for a rise of 1 bp in it.
         """
-        return self._by_quote(risk=1e-4 * self._gradient(greeks, ()) @ self._implicit)
+        return self._by_quote(risk=1e-4 * self._gradient(greeks, ()) @ self._implicit.in_quotes())
+
+    def refit_slopes(self, name: str) -> dict[str, np.ndarray]:
+        """How the parameters move when one is moved and the others are refitted to the same quotes.
+
+        A Greek holds the other parameters, and so spoils the fit. The sum of these slopes times a
+        value's Greeks is its risk to `name` with the fit kept as good as it can be. They need no
+        refit, and a parameter on a bound stays there.
+
+        Args:
+            name: One of `parameters`. To hold it in the fit itself, give it equal `bounds`.
+
+        Returns:
+            The derivative in it of each of `names`, in that parameter's shape. Its own is 1.
+
+        Example:
+            >>> target, curve = jxr.example_treasury()
+            >>> model = jxr.Model(jxr.RiemannLiouville(0.5), jxr.Brownian(0.01), curve)
+            >>> slopes = jxr.calibrate(model, target).refit_slopes("H")
+            >>> float(slopes["H"]), bool(slopes["sigma"] < 0)
+            (1.0, True)
+        """
+        space, problem = self.minimum.setup.space, self.minimum.setup.problem
+        if name not in space.entries:
+            raise InputError(f"{name!r} was not fitted: the fit has {', '.join(space.entries)}")
+        slopes = self._implicit.in_parameter(space.entries.index(name))
+        by_name = space.layout.model(problem.leaves, slopes).parameters
+        return {one: np.asarray(by_name[one]) for one in self.names}
 
     def stderr(self, greeks: Mapping[str, Any]) -> np.ndarray:
         """The standard error of a value, or of an array of them, by the delta method.
@@ -178,7 +211,7 @@ class Fit:
             f"  {name} = {value:.5g} ± {stderr:.2g}  {status}".rstrip()
             for name, (value, stderr, status) in self.parameters.items()
         ]
-        return "\n".join([self._title(), *rows, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([self._title(), *rows, *self._remarks()])
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -187,8 +220,12 @@ class Fit:
             for name, (value, stderr, status) in self.parameters.items()
         )
         head = "<tr><th></th><th>value</th><th>standard error</th><th></th></tr>"
-        warnings = "".join(f"<p>Warning: {escape(text)}</p>" for text in self.warnings)
-        return f"<p>{escape(self._title())}</p><table>{head}{rows}</table>{warnings}"
+        remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
+        return f"<p>{escape(self._title())}</p><table>{head}{rows}</table>{remarks}"
+
+    def _remarks(self) -> list[str]:
+        priors = [prior.describe(name) for name, prior in self.priors.items()]
+        return [*priors, *(f"Warning: {text}" for text in self.warnings)]
 
     def _title(self) -> str:
         errors = " and ".join(
@@ -222,19 +259,8 @@ class Fit:
         return np.concatenate(parts, axis=-1)
 
     @functools.cached_property
-    def _implicit(self) -> np.ndarray:
-        if not self.converged:
-            raise InputError("this fit did not converge, so it has no derivative in its quotes")
-        (_, space, problem), point = self.minimum.setup, self.minimum.solution.point
-        values = np.array([estimate.value for estimate in self.parameters.values()])
-        free = (space.lower < values) & (values < space.upper)
-        curvature = np.asarray(hessian(problem, point.u))[np.ix_(free, free)]
-        errors, pulls, _ = weighted_errors(problem, point.predicted)
-        pull = point.jacobian * problem.weights**2 * (pulls == errors)
-        slopes = np.zeros(pull.shape)
-        slopes[free] = np.linalg.lstsq(curvature, pull[free], np.finfo(point.u.dtype).eps ** 0.8)[0]
-        units = [np.where(in_unit(t, "relative"), t.observed, 1.0) for t in self.targets]
-        return space.stretch(values)[:, None] * slopes / np.concatenate(units, axis=None)
+    def _implicit(self) -> Implicit:
+        return Implicit(self.minimum)
 
 
 def show_error(of: Part | Target, error: float) -> str:
@@ -251,111 +277,3 @@ def _root_mean_square(values: np.ndarray) -> float:
     """Gaps are left out, as are values of no weight that the model cannot give."""
     values = values[~np.isnan(values)]
     return float(values @ values / len(values)) ** 0.5 if len(values) else np.nan
-
-
-def make_fit(minima: Sequence[Minimum]) -> Fit:
-    """The fit at the lowest of some minima, with the others that it cannot account for."""
-    lowest, *others = sorted(minima, key=lambda minimum: minimum.solution.point.loss)
-    if not lowest.setup.problem.weights.any():
-        return _failure(lowest, "Every weight is zero, so there is nothing to fit.")
-    if not np.isfinite(lowest.solution.point.loss):
-        return _failure(lowest, "The model gives no finite value for these targets at any start.")
-    best = _fit_at(lowest)
-    rivals: list[Fit] = []
-    warnings = list(best.warnings)
-    for other in others:
-        apart = [_apart(fit, other) for fit in (best, *rivals)]
-        if other.solution.converged and all(apart):
-            rivals.append(rival := _fit_at(other))
-            place = ", ".join(f"{x} = {rival.parameters[x].value:.3g}" for x in apart[0][:3])
-            warnings.append(
-                f"Another minimum, at {place}, has an error only {rival.loss / best.loss - 1:.1%} "
-                "larger. The standard errors do not reach it."
-            )
-    return dataclasses.replace(best, warnings=tuple(warnings), rivals=tuple(rivals))
-
-
-@jax.jit
-def _on_device(model: Model) -> Model:
-    """As `jax.device_put`, in one transfer."""
-    return model
-
-
-def _fit_at(minimum: Minimum) -> Fit:
-    (targets, space, problem), (point, steps, converged) = minimum.setup, minimum.solution
-    values = space.from_solver(point.u)
-    stretch = space.stretch(values)
-    # Under a robust loss, a value counts for less the further it is beyond the cutoff.
-    errors, pulls, _ = weighted_errors(problem, point.predicted)
-    shares = np.sqrt(np.divide(pulls, errors, out=np.ones(len(errors)), where=pulls != errors))
-    misses = shares * (point.predicted - problem.observed)
-    free = space.lower < space.upper
-    spread = np.zeros((len(free),) * 2)
-    if free.any():
-        slopes, eps = (shares * point.jacobian[free]).T, np.finfo(point.u.dtype).eps
-        spread[np.ix_(free, free)] = covariance(targets, slopes, misses, eps)
-
-    parameters, warnings = {}, [text for target in targets for text in target.warnings]
-    if not converged:
-        warnings.append(
-            f"The fit did not converge in {steps} steps. Allow more steps, "
-            "fix a parameter, or choose a simpler model."
-        )
-    for target, predicted in zip(targets, minimum.predicted, strict=True):
-        for part in parts_of(target):
-            warnings += check_fit(predicted[part.where], target.observed[part.where], part.name)
-    for k, name in enumerate(space.entries):
-        relative = max(spread[k, k], 0.0) ** 0.5
-        stderr = relative * stretch[k] if relative < UNSEEN / 100 else np.inf
-        status = "" if free[k] else "held"
-        if free[k] and not space.lower[k] < values[k] < space.upper[k]:
-            status = "on a bound"
-            side = "lower" if values[k] == space.lower[k] else "upper"
-            warnings.append(
-                f"{name} is on its {side} bound, {values[k]:g}: the data would take it further, "
-                "and its standard error is only a guide."
-            )
-        if relative > VAGUE or stderr > space.kinds[k].vague:
-            status = "not identified"
-            size = (
-                f"its standard error is {stderr:.2g}" if np.isfinite(stderr) else "any value fits"
-            )
-            warnings.append(f"{name} is not identified by this data: {size}.")
-        parameters[name] = FittedParameter(float(values[k]), float(stderr), status)
-
-    return Fit(
-        model=_on_device(minimum.model),
-        targets=targets,
-        parameters=parameters,
-        covariance=spread * np.outer(stretch, stretch),
-        converged=bool(converged),
-        steps=int(steps),
-        warnings=tuple(dict.fromkeys(warnings)),
-        predicted=minimum.predicted,
-        minimum=minimum,
-    )
-
-
-def _failure(minimum: Minimum, reason: str) -> Fit:
-    """A fit with NaN for every result, and the model that it began with."""
-    (targets, space, problem), solution = minimum.setup, minimum.solution
-    lost = solution._replace(point=solution.point._replace(loss=np.nan))
-    return Fit(
-        model=_on_device(problem.model),
-        targets=targets,
-        parameters=dict.fromkeys(space.entries, FittedParameter(np.nan, np.nan, "not identified")),
-        covariance=np.full((len(space.entries),) * 2, np.nan),
-        converged=False,
-        steps=int(solution.steps),
-        warnings=(*(text for target in targets for text in target.warnings), reason),
-        predicted=tuple(np.full(target.observed.shape, np.nan) for target in targets),
-        minimum=minimum._replace(solution=lost),
-    )
-
-
-def _apart(fit: Fit, other: Minimum) -> list[str]:
-    """The parameters in which another minimum lies outside a fit's standard errors."""
-    space, u = fit.minimum.setup.space, fit.minimum.solution.point.u
-    stderr = np.sqrt(np.abs(np.diag(fit.covariance))) / space.stretch(space.from_solver(u))
-    far = np.abs(other.solution.point.u - u) > RIVAL_DISTANCE * stderr + SAME_PLACE
-    return [space.entries[k] for k in np.flatnonzero(far)]

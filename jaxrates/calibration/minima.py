@@ -189,7 +189,8 @@ def _shifted(
     """The problem and solution with these values, and whether a step would now gain anything."""
     problem, point = setup.problem, solution.point
     pairs = zip(setup.targets, predicted, strict=True)
-    full = np.concatenate([compared(*pair) for pair in pairs], axis=None).astype(point.u.dtype)
+    values = [*(compared(*pair) for pair in pairs), point.predicted[problem.priors]]
+    full = np.concatenate(values, axis=None).astype(point.u.dtype)
     gap = np.where(problem.weights > 0, full - point.predicted, 0.0)
     if not np.isfinite(gap).all():
         return (

@@ -12,12 +12,13 @@ import numpy as np
 from jax import Array
 
 from jaxrates.calibration.parameters import Layout, Space, free_space
+from jaxrates.calibration.priors import Priors, prior_rows
 from jaxrates.calibration.target import StandIn, Target, compared, in_unit, loss_scale
 from jaxrates.errors import InputError
 from jaxrates.model.component import is_valid
 from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model
-from jaxrates.numerics.arrays import EXACT, Leaf, is_concrete, nan_unless, promote
+from jaxrates.numerics.arrays import EXACT, Leaf, is_concrete, nan_unless
 
 Targets = Target | Sequence[Target]
 
@@ -32,13 +33,14 @@ class Problem:
     """Minimise half the sum of squares of `weights · (predicted − observed)` within bounds.
 
     The unknown is the vector u of `Space`. Whatever may differ between two fits of one model is
-    an array here, so that they share their compiled code.
+    an array here, so that they share their compiled code. The values are the targets' quotes, and
+    then the free parameters themselves, whose weight is zero unless they have a prior.
 
     Attributes:
         leaves: Those of the model as it was given.
-        logarithmic: Which values are compared as logarithms, or None if none is.
+        logarithmic: Which quotes are compared as logarithms, or None if none is.
         shift: What a stand-in's values lack of the full formula's, near the solution.
-        cutoff: The weighted error beyond which the loss grows only linearly, if there is one.
+        cutoff: The weighted errors beyond which the loss grows only linearly, if it is robust.
         volatilities: Which entries of u are a σ.
         keeps_curve: Whether today's curve is the same for every u.
     """
@@ -61,6 +63,14 @@ class Problem:
     def model(self) -> Model:
         return self.layout.model(self.leaves)
 
+    @property
+    def quotes(self) -> slice:
+        return slice(-len(self.scales))
+
+    @property
+    def priors(self) -> slice:
+        return slice(-len(self.scales), None)
+
     def prepared(self) -> "Problem":
         """The same problem, with the work done that no step of a search need repeat."""
         predictors = tuple(
@@ -70,12 +80,13 @@ class Problem:
         return dataclasses.replace(self, predictors=predictors)
 
     def predicted(self, u: Array) -> Array:
-        model = self.layout.model(self.leaves, self.scales * jnp.sinh(u))
+        parameters = self.scales * jnp.sinh(u)
+        model = self.layout.model(self.leaves, parameters)
         values = jnp.concatenate([predict(model).ravel() for predict in self.predictors])
         if self.logarithmic is not None:
             logarithms = jnp.log(jnp.where(self.logarithmic, values, 1.0))
             values = jnp.where(self.logarithmic, logarithms, values)
-        return nan_unless(is_valid(model), values + self.shift)
+        return nan_unless(is_valid(model), jnp.append(values, parameters) + self.shift)
 
 
 class Setup(NamedTuple):
@@ -105,6 +116,7 @@ def set_up(
     fixed: str | Sequence[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
     robust: bool | float = False,
+    priors: Priors | None = None,
 ) -> Setup:
     """Check a fit's arguments, and hold its arrays on the host in the model's precision."""
     listed = tuple(targets) if isinstance(targets, list | tuple) else (targets,)
@@ -120,18 +132,20 @@ def set_up(
     listed = tuple(t.adapted(model, listed[:k] + listed[k + 1 :]) for k, t in enumerate(listed))
     fits_theta = any(target.fits_theta for target in listed)
     space = free_space(model, fixed, bounds or {}, fits_theta)
+    centres, tightness = prior_rows(space, priors)
     weights = np.concatenate([loss_scale(target) for target in listed])
     root = max(int(np.count_nonzero(weights)), 1) ** 0.5
     observed = np.concatenate([compared(t, t.observed) for t in listed], axis=None)
     logarithmic = np.concatenate([in_unit(target, "relative") for target in listed], axis=None)
+    counts = len(weights), len(centres)
     problem = Problem(
         leaves=list(map(on_host, leaves)),
         predictors=jax.tree.map(on_host, tuple(t.search or t.predict for t in listed)),
-        observed=on_host(np.where(np.isnan(observed), 0.0, observed)),
-        weights=on_host(weights / root),
+        observed=on_host(np.append(np.where(np.isnan(observed), 0.0, observed), centres)),
+        weights=on_host(np.append(weights / root, tightness)),
         logarithmic=logarithmic if logarithmic.any() else None,
-        shift=np.zeros(len(weights), dtype),
-        cutoff=cutoff and on_host(cutoff / root),
+        shift=np.zeros(sum(counts), dtype),
+        cutoff=cutoff and on_host(np.repeat([cutoff / root, np.inf], counts)),
         scales=on_host(space.scales),
         lower=on_host(space.box[0]),
         upper=on_host(space.box[1]),
@@ -201,10 +215,3 @@ def unheld(problem: Problem, point: Point) -> Leaf:
     held_low = (point.u <= problem.lower) & (point.gradient >= 0)
     held_high = (point.u >= problem.upper) & (point.gradient <= 0)
     return ~(held_low | held_high)
-
-
-@jax.jit
-def hessian(problem: Problem, u: Array) -> Array:
-    """The loss's second derivatives in full, which implicit differentiation needs."""
-    problem, u = promote((problem, u))
-    return jax.jacfwd(lambda v: evaluate(problem.prepared(), v).gradient)(u)

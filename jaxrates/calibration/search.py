@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrates.calibration.batches import batch_size, call_each, with_settings
-from jaxrates.calibration.fit import Fit, make_fit
+from jaxrates.calibration.findings import make_fit
+from jaxrates.calibration.fit import Fit
 from jaxrates.calibration.minima import (
     MAX_OPTIMIZER_STEPS,
     MAX_STEPS,
@@ -21,6 +22,7 @@ from jaxrates.calibration.minima import (
     search,
 )
 from jaxrates.calibration.parameters import Space, Starts
+from jaxrates.calibration.priors import Priors
 from jaxrates.calibration.problem import Setup, Solution, Targets, set_up
 from jaxrates.errors import InputError
 from jaxrates.model.model import Model
@@ -47,6 +49,7 @@ def calibrate(
     optimizer: "GradientTransformation | None" = None,
     max_steps: int | None = None,
     robust: bool | float = False,
+    priors: Priors | None = None,
 ) -> Fit:
     """Fit a model's parameters by weighted least squares.
 
@@ -64,6 +67,9 @@ def calibrate(
         robust: Use Huber's loss, which grows only linearly beyond a residual of 5 bp, so that a
             few bad quotes do not pull the fit. A number sets that residual. 1% counts as 1 bp.
             The limit is on weighted residuals, so a weight of 4 halves it.
+        priors: (centre, distance) by name, such as `{"H": (1.3, 0.4)}`. The distance from the
+            centre costs as much as 1 bp of error: ((H − 1.3)/0.4)² is added to the mean squared
+            residual. For `sigmas` give numbers or arrays, or name one step as `sigmas[0]`.
 
     Returns:
         A `Fit`, with the fitted `model`, its `parameters` and their standard errors, the
@@ -76,7 +82,7 @@ def calibrate(
         >>> fit.converged, round(fit.parameters["H"].value, 2)
         (True, 0.64)
     """
-    setup = set_up(model, targets, fixed, bounds, robust)
+    setup = set_up(model, targets, fixed, bounds, robust, priors)
     [fit] = fit_in_turn([setup], starts, search_method(optimizer, max_steps))
     if np.isnan(fit.loss):
         raise InputError(fit.warnings[-1][0].lower() + fit.warnings[-1][1:-1])
@@ -93,6 +99,7 @@ def calibrate_many(
     optimizer: "GradientTransformation | None" = None,
     max_steps: int | None = None,
     robust: bool | float = False,
+    priors: Priors | None = None,
 ) -> list[Fit]:
     """`calibrate` for many dates or windows, in batches that suit the device.
 
@@ -104,7 +111,7 @@ def calibrate_many(
     Args:
         models: One model, or one for each date with that date's curve.
         targets: For each date, a `Target` or several.
-        fixed, bounds, starts, optimizer, max_steps, robust: As in `calibrate`.
+        fixed, bounds, starts, optimizer, max_steps, robust, priors: As in `calibrate`.
 
     Returns:
         A `Fit` for each date. One that cannot be fitted at all has NaN for its parameters, has
@@ -121,7 +128,8 @@ def calibrate_many(
     models = [models] * len(targets) if isinstance(models, Model) else models
     if len(models) != len(targets):
         raise InputError(f"there are {len(models)} models for {len(targets)} targets")
-    setups = (set_up(*pair, fixed, bounds, robust) for pair in zip(models, targets, strict=True))
+    pairs = zip(models, targets, strict=True)
+    setups = (set_up(*pair, fixed, bounds, robust, priors) for pair in pairs)
     return list(fit_in_turn(setups, starts, search_method(optimizer, max_steps)))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from jaxrates.calibration.fit import Fit, FittedParameter
 from jaxrates.calibration.minima import Method
 from jaxrates.calibration.parameters import free_space, is_volatility
+from jaxrates.calibration.priors import Prior, Priors, prior_rows
 from jaxrates.calibration.problem import Setup, huber_cutoff, set_up
 from jaxrates.calibration.search import fit_in_turn
 from jaxrates.calibration.specifications import RECOMMENDED
@@ -63,6 +64,7 @@ class Day:
     outliers: tuple[Outlier, ...] = ()
     rivals: tuple[Rival, ...] = ()
     warnings: tuple[str, ...] = ()
+    priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -84,10 +86,11 @@ class Day:
             "outliers": [outlier._asdict() for outlier in self.outliers],
             "rivals": [{"parameters": _as_dicts(x), "rmse": rmse} for x, rmse in self.rivals],
             "warnings": list(self.warnings),
+            "priors": _as_dicts(self.priors),
         }
 
 
-def _as_dicts(parameters: Mapping[str, FittedParameter]) -> dict[str, dict[str, Any]]:
+def _as_dicts(parameters: Mapping[str, FittedParameter | Prior]) -> dict[str, dict[str, Any]]:
     return {name: found._asdict() for name, found in parameters.items()}
 
 
@@ -100,6 +103,7 @@ def series(
     fixed: str | Sequence[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
     robust: bool | float = False,
+    priors: Priors | None = None,
     progress: Callable[[int, int], Any] | None = None,
 ) -> Any:
     """Fit a model to the swaption matrix of each date, on the curve of that date.
@@ -113,14 +117,15 @@ def series(
         model: The model to start from, whose own curve is not used. The default is
             `recommended_model`.
         index: The overnight index of the swaps.
-        fixed, bounds, robust: As in `calibrate`.
+        fixed, bounds, robust, priors: As in `calibrate`.
         progress: Called with the number of dates done, and the number in all.
 
     Returns:
         A DataFrame by date, with each parameter and its `_stderr`, the `rmse` in bp, `converged`,
         the quotes that are `outliers`, the `warnings`, and a `status`. That is "ok", "outliers",
         "not converged", "no curve", "bad quotes" or "interrupted". Where another minimum fits
-        about as well, it is in `rival_H` and the like, with its `rival_rmse`.
+        about as well, it is in `rival_H` and the like, with its `rival_rmse`. A parameter with
+        a prior has the share of it that the prior decides, as `H_prior_share`.
 
     Example:
         >>> quotes = pd.DataFrame({"date": ["2025-06-02", "2025-06-03"], "1Yx2Y": [118, 120]})
@@ -130,7 +135,7 @@ def series(
         >>> jxr.series(jxr.read_swaption_history(quotes), curves, model).status.tolist()
         ['ok', 'no curve']
     """
-    run = Series(swaptions, curves, model, index, fixed, bounds, robust)
+    run = Series(swaptions, curves, model, index, fixed, bounds, robust, priors)
     days: list[Day] = []
     try:
         for day in run.days():
@@ -155,6 +160,7 @@ class Series:
         fixed: str | Sequence[str] = (),
         bounds: Mapping[str, tuple[float, float]] | None = None,
         robust: bool | float = False,
+        priors: Priors | None = None,
     ) -> None:
         if not isinstance(swaptions, VolatilityHistory):
             raise InputError(f"expected what read_swaption_history gives, got {swaptions!r:.60}")
@@ -169,8 +175,10 @@ class Series:
                 f"a series has one curve for each date, so `index=` must be an overnight one, "
                 f"not {self.index.name}"
             )
-        self.fixed, self.bounds, self.robust = fixed, bounds, robust
-        self.entries = free_space(model, fixed, bounds or {}, fits_theta=False).entries
+        self.options = fixed, bounds, robust, priors
+        space = free_space(model, fixed, bounds or {}, fits_theta=False)
+        prior_rows(space, priors)
+        self.entries = space.entries
         self.curve_on = _curve_finder(curves, swaptions.dates)
         self.sources: list[VolatilityHistory | YieldHistory] = [swaptions]
         self.sources += [curves] if isinstance(curves, YieldHistory) else []
@@ -218,15 +226,16 @@ class Series:
             target = swaption_target(table, date, index=self.index, curve=curve, kind=kind)
         except InputError as error:
             return self.unfitted(date, "bad quotes", str(error))
-        return set_up(self.model.with_curve(curve), target, self.fixed, self.bounds, self.robust)
+        return set_up(self.model.with_curve(curve), target, *self.options)
 
     def unfitted(self, date: np.datetime64, status: Status, *reasons: str) -> Day:
         unknown = dict.fromkeys(self.entries, FittedParameter(np.nan, np.nan, ""))
         return Day(date, status, unknown, warnings=reasons)
 
     def _day(self, date: np.datetime64, fit: Fit) -> Day:
+        day = Day(date, "not converged", fit.parameters, fit.rmse, (), (), fit.warnings, fit.priors)
         if not fit.converged:
-            return Day(date, "not converged", fit.parameters, fit.rmse, warnings=fit.warnings)
+            return day
         [target], [fitted] = fit.targets, fit.predicted
         misses = np.abs(residuals(target, fitted))
         limit = np.clip(OUTLIER_MEDIANS * np.median(misses[np.isfinite(misses)]), *OUTLIER_BP)
@@ -237,7 +246,7 @@ class Series:
         )
         status: Status = "outliers" if outliers else "ok"
         rivals = tuple(Rival(rival.parameters, rival.rmse) for rival in fit.rivals)
-        return Day(date, status, fit.parameters, fit.rmse, outliers, rivals, fit.warnings)
+        return dataclasses.replace(day, status=status, outliers=outliers, rivals=rivals)
 
 
 def last_expiry(swaptions: VolatilityHistory) -> float:
@@ -248,8 +257,10 @@ def as_frame(days: Sequence[Day]) -> Any:
     """The table that `series` returns."""
     import pandas as pd
 
+    with_priors = dict.fromkeys(name for day in days for name in day.priors)
     rows = [
         parameter_columns(day.parameters)
+        | {f"{x}_prior_share": day.priors[x].share if day.priors else np.nan for x in with_priors}
         | {"rmse": day.rmse, "converged": day.converged, "status": day.status}
         | _rival_columns(day)
         | {"outliers": listed(day.outliers, NAMED_OUTLIERS), "warnings": " ".join(day.warnings)}

@@ -1,5 +1,6 @@
 """Models named by a few words, as starting points for a fit."""
 
+import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -46,7 +47,7 @@ class Specification(NamedTuple):
         knots: Sequence[float] | None = None,
     ) -> Model:
         """A first start. A piecewise σ steps at `knots`, or at the `KNOTS` before `horizon`."""
-        if not 1 <= self.factors <= MOST_FACTORS:
+        if not (isinstance(self.factors, numbers.Integral) and 1 <= self.factors <= MOST_FACTORS):
             raise InputError(f"factors must be from 1 to {MOST_FACTORS}, got {self.factors}")
         usual = [knot for knot in KNOTS if knot < horizon] or [horizon / 2]
         steps = usual if knots is None else _checked(knots)
@@ -93,6 +94,7 @@ def recommended_model(
     targets: Target | Sequence[Target] = (),
     *,
     knots: Sequence[float] | None = None,
+    factors: int | None = None,
 ) -> Model:
     """The model that has fitted markets best, with typical values from which to `calibrate`.
 
@@ -106,6 +108,8 @@ def recommended_model(
         targets: What the model will be fitted to. Without them, it is the model for options.
         knots: The times in years at which σ steps. The default is those of 0.25, 2, 5, 10 and 20
             that come before the last expiry.
+        factors: How many, of which all but the first are Hull-White's. Where the fit to options
+            matters most, give 2 and calibrate with `priors={"H_1": (1.3, 0.4)}`.
 
     Returns:
         A `Model`. With two factors its parameters are numbered: `H_1`, `beta_1`, `rho_12`.
@@ -120,6 +124,8 @@ def recommended_model(
     """
     listed = _listed(targets)
     specification = recommended_for(listed)
+    if factors is not None:
+        specification = specification._replace(factors=factors)
     require_steps([specification], knots)
     return specification.model(curve, horizon(listed), knots)
 

@@ -3,6 +3,9 @@
 It is the sandwich estimate, taken under each kind of error that the data may have: sampling error
 measured on blocks of time, independent errors as large as the residuals, and errors shared by the
 quotes of one maturity, lag, expiry or tenor. In each direction the largest of them counts.
+
+A prior's centre is one more observation, whose error is its distance. Without that error a value
+that only its prior holds would seem exact.
 """
 
 from collections.abc import Sequence
@@ -17,10 +20,20 @@ OVERLAPPING_VIEWS = 2  # the independent views that overlapping groups are worth
 
 
 def covariance(
-    targets: Sequence[Target], jacobian: np.ndarray, errors: np.ndarray, precision: float
-) -> np.ndarray:
-    """The covariance in the solver's coordinates, from decimal errors and their Jacobian."""
+    targets: Sequence[Target],
+    priors: np.ndarray,
+    jacobian: np.ndarray,
+    errors: np.ndarray,
+    precision: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance in the solver's coordinates, and each prior's leverage on its own parameter.
+
+    The errors are decimals. They and their Jacobian have a row for each quote and then for each
+    prior, whose weight, 1/distance, is in `priors`.
+    """
     scale = np.concatenate([loss_scale(target) for target in targets])
+    count, root_count = len(scale), max(np.count_nonzero(scale), 1) ** 0.5
+    scale = np.append(scale, root_count * priors)
     slopes = np.where(scale[:, None] > 0, scale[:, None] * jacobian, 0.0)
     padding = np.zeros((slopes.shape[1],) * 2)
     left, sizes, right = np.linalg.svd(np.vstack([slopes, padding]), full_matrices=False)
@@ -28,7 +41,8 @@ def covariance(
     scores = left[: len(scale), seen] * scale[:, None]
     leverage = np.sum(left[: len(scale), seen] ** 2, axis=1)
 
-    middle = np.zeros((seen.sum(),) * 2)
+    draws = root_count * left[count : len(scale), seen]
+    middle = draws.T @ draws
     ends = np.cumsum([target.observed.size for target in targets])
     for target, end in zip(targets, ends, strict=True):
         rows = np.arange(end - target.observed.size, end)
@@ -37,7 +51,7 @@ def covariance(
             rows = rows[used]
             middle += _scores_covariance(target, used, scores[rows], errors[rows], leverage[rows])
     root = right[seen].T / sizes[seen]
-    return root @ middle @ root.T + UNSEEN**2 * right[~seen].T @ right[~seen]
+    return root @ middle @ root.T + UNSEEN**2 * right[~seen].T @ right[~seen], leverage[count:]
 
 
 def _scores_covariance(

@@ -88,6 +88,17 @@ def test_vega_to_each_quote_matches_bump_and_refit(fit):
         assert fit.sensitivities.H[row] == pytest.approx(moved, rel=1e-3)
 
 
+def test_risk_to_H_with_the_rest_refitted_matches_refits(fit):
+    args, H = (5.0, 5.0, 6.0, 5.0), fit.parameters["H"].value
+    greeks = jxr.greeks(jxr.log_convexity, fit.model, *args)
+    risk = sum(greeks[name] * slope for name, slope in fit.refit_slopes("H").items())
+    up, down = (
+        jxr.log_convexity(jxr.calibrate(rough(), fit.targets, bounds={"H": (x, x)}).model, *args)
+        for x in (H + 1e-3, H - 1e-3)
+    )
+    assert risk == pytest.approx(float(up - down) / 2e-3, rel=1e-2)
+
+
 def test_many_dates_in_one_call_recover_their_own_models():
     models = [rough(H, 0.012, rate) for H, rate in [(0.15, -0.005), (0.5, 0.02), (0.8, 0.05)]]
     targets = [jxr.targets.swaptions(QUOTES, day) for day in (DATE, "2025-06-03", "2025-09-30")]
