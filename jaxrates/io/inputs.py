@@ -104,7 +104,12 @@ def load_markets(
     found = load_fixings([index.name for index in indices], fixings, known, **reading)
     for rates in found.values():
         remarks.keep(rates.attrs["notes"], rates.attrs["warnings"])
-    return [Market(date, index, found.get(index.name)) for index in indices]
+    markets = [Market(date, index, found.get(index.name)) for index in indices]
+    for market in markets:
+        if days := listed(map(iso, market.unused_fixings[::-1]), 4):
+            note = f"{market.index.name} is not published on {days}: those fixings are not used."
+            remarks.keep([note])
+    return markets
 
 
 def load_fixings(

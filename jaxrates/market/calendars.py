@@ -32,6 +32,7 @@ CENTRES = {
     "Tokyo": ("Japan",),
     "Toronto": ("Canada", "Settlement"),
     "Sydney": ("Australia", "Settlement"),
+    "ASX": ("Australia", "ASX"),  # Open on New South Wales's bank holiday and its Labour Day.
     "Wellington": ("NewZealand",),
     "Stockholm": ("Sweden",),
     "Oslo": ("Norway",),
@@ -125,10 +126,14 @@ def calendar(centres: str, holidays: tuple[str, ...] = ()) -> Calendar:
 
 @cache
 def _holidays(centre: str) -> list[int]:
+    """A centre's own holidays. QuantLib shares a program's `addHoliday` with every calendar."""
     import QuantLib as ql
 
     name, *markets = CENTRES[centre]
     kind = getattr(ql, name)
     source = kind(*(getattr(kind, market) for market in markets))
-    holidays = source.holidayList(ql.Date(_EXCEL_EPOCH), ql.Date(_EXCEL_EPOCH + DAYS))
+    listed = source.holidayList(ql.Date(_EXCEL_EPOCH), ql.Date(_EXCEL_EPOCH + DAYS))
+    holidays = set(listed)
+    if hasattr(source, "addedHolidays"):  # QuantLib 1.40 does not list them.
+        holidays = (holidays | {*source.removedHolidays()}) - {*source.addedHolidays()}
     return [day.serialNumber() - _EXCEL_EPOCH for day in holidays]

@@ -30,6 +30,16 @@ _FREQUENCIES = {
     for word in words.split()
 }
 
+# ISDA's floating rate options and vendors' tickers, without their punctuation.
+_ALIASES = {"ESTER": "ESTR", "EUROSTR": "ESTR", "TONAR": "TONA", "MUTKCALM": "TONA"}
+_ALIASES |= {"SOFRRATE": "SOFR", "SONIO/N": "SONIA", "RBACOR": "AONIA"}
+_OVERNIGHT = re.compile(
+    rf"(?:WMBA)?(SOFR|ESTR|SONIA|SARON|TONA|CORRA|AONIA|{'|'.join(_ALIASES)})"
+    r"(?:OIS|COMPOUND(?:ED)?|SWAPMARKER|O/?N|1D|(?<=RATE|CALM|ACOR|TRON|IO/N)INDEX)*"
+)
+_SOURCES = "^EUR(?=EURIBOR)|REUTERS|TELERATE|BLOOMBERG|REFINITIV|EMMI"
+_EURIBOR = re.compile(r"EURIBOR(\d+)(?:MD=|M|MONTHS?)|(\d+)MONTHS?EURIBOR|EUR(0\d\d)M(?:INDEX)?")
+
 
 def as_day(date: Any, what: str = "The valuation date") -> int:
     """The day number of ISO text, a date, a timestamp or a `datetime64`."""
@@ -72,7 +82,7 @@ class Index:
         fixing_calendar: The days on which the rate is published, if they are others.
         day_count: That of the rate, "Act/360" or "Act/365".
         fixed_day_count: That of the fixed leg, if it is another: also "30/360" (bond basis),
-            "30E/360" or "Act/Act" (ISDA).
+            "30E/360", "30U/360" or "Act/Act" (ISDA).
         spot_lag: Business days from a trade, or a term rate's fixing, to its start.
         payment_lag: Business days from the end of a swap's period to its payment.
         frequency: The time between the fixed leg's payments, such as "1Y" or "6M".
@@ -156,11 +166,14 @@ IndexLike: TypeAlias = str | Index | Mapping[str, Any]
 
 
 def index_key(name: Any) -> str:
-    """One spelling for an index's name: "€STR" is ESTR, and "EUR-EURIBOR-6M" is EURIBOR6M."""
+    """One spelling for an index's name: "€STR" is ESTR, and "EUR-EURIBOR-Reuters 6M" EURIBOR6M."""
     text = str(name).strip().upper().replace("€", "E")
     text = re.sub(r"^(USD|EUR|GBP|CHF|JPY|CAD|AUD)[-_ ]|[-_ ](OIS|COMPOUND)\b", "", text)
-    key = re.sub(r"^(\d+M)(.+)", r"\2\1", re.sub("[-_ ]", "", text))
-    return {"ESTER": "ESTR", "EUROSTR": "ESTR", "TONAR": "TONA"}.get(key, key)
+    key = re.sub(r"^(\d+M)(?!ONTH)(.+)", r"\2\1", re.sub("[-_ ]", "", text))
+    if term := _EURIBOR.fullmatch(re.sub(_SOURCES, "", key)):
+        return f"EURIBOR{int(term[1] or term[2] or term[3])}M"
+    overnight = _OVERNIGHT.fullmatch(key)
+    return _ALIASES.get(overnight[1], overnight[1]) if overnight else key
 
 
 def _name(name: Any) -> str:
@@ -246,7 +259,15 @@ INDICES = {
         Index("SARON", "CHF", "Zurich", payment_lag=2),
         Index("TONA", "JPY", "Tokyo", day_count="Act/365", payment_lag=2),
         Index("CORRA", "CAD", "Toronto", day_count="Act/365", spot_lag=1, payment_lag=1),
-        Index("AONIA", "AUD", "Sydney", day_count="Act/365", spot_lag=1, payment_lag=2),
+        Index(
+            "AONIA",
+            "AUD",
+            "Sydney",
+            fixing_calendar="ASX",
+            day_count="Act/365",
+            spot_lag=1,
+            payment_lag=2,
+        ),
         Index("EURIBOR3M", "EUR", "TARGET", tenor="3M", fixed_day_count="30/360"),
         Index("EURIBOR6M", "EUR", "TARGET", tenor="6M", fixed_day_count="30/360"),
     )
@@ -274,6 +295,16 @@ def as_index(index: IndexLike) -> Index:
     return INDICES[key]
 
 
+def _fixing_centres(index: Index, dates: np.ndarray) -> str:
+    """The calendar of fixings. QuantLib keeps AONIA's on Sydney's days, so its users' may be."""
+    if index.fixing_calendar == "ASX" and dates.size:
+        extra = np.setdiff1d(calendar("ASX").days, calendar("Sydney").days)
+        spanned = extra[(extra > dates.min()) & (extra < dates.max())]
+        if spanned.size and not np.isin(extra, dates).any():
+            return "Sydney"
+    return index.fixing_calendar or index.calendar
+
+
 class Market:
     """An index on a valuation date, with its past fixings.
 
@@ -287,14 +318,16 @@ class Market:
         fixed_months, float_months, fixed_day_count: The standard swap's.
         fixings: The rate of each of `fixing_calendar.days`, NaN where there is none.
         projected: The place in `fixing_calendar.days` of the first fixing that is not yet known.
+        unused_fixings: The past dates that were given a fixing, but on which none is published.
     """
 
     def __init__(self, date: Any, index: IndexLike = "SOFR", fixings: Any = None) -> None:
         self.today = as_day(date)
         self.index = index = as_index(index)
         self.calendar = calendar(index.calendar, index.holidays)
+        dates = np.asarray([] if fixings is None else fixings.index, "M8[D]").astype(int)
         self.fixing_calendar = published = calendar(
-            index.fixing_calendar or index.calendar, index.holidays + index.fixing_holidays
+            _fixing_centres(index, dates), index.holidays + index.fixing_holidays
         )
         self.fixed_months = months_between_payments(index.frequency)
         self.float_months = months_between_payments(
@@ -302,9 +335,9 @@ class Market:
         )
         self.fixed_day_count = index.fixed_day_count or index.day_count
         self.fixings = np.full(len(published.days), np.nan)
+        used = (dates <= self.today) & np.isin(dates, published.days)
+        self.unused_fixings = dates[(dates <= self.today) & (dates >= EARLIEST) & ~used]
         if fixings is not None:
-            dates = np.asarray(fixings.index, "M8[D]").astype(int)
-            used = (dates <= self.today) & np.isin(dates, published.days)
             self.fixings[published.position(dates[used])] = np.asarray(fixings, float)[used]
         first = int(published.position(self.today))
         self.projected = first + int(np.isfinite(self.fixings[first]))

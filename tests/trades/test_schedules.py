@@ -93,6 +93,7 @@ def test_day_counts_match_quantlib():
     ends = starts + random.integers(1, 800, 500)
     peers = [ql.Actual360(), ql.Actual365Fixed(), ql.Thirty360(ql.Thirty360.BondBasis)]
     peers += [ql.Thirty360(ql.Thirty360.European), ql.ActualActual(ql.ActualActual.ISDA)]
+    peers += [ql.Thirty360(ql.Thirty360.USA)]
     pairs = [(day(iso(start)), day(iso(end))) for start, end in zip(starts, ends, strict=True)]
     for name, peer in zip(DAY_COUNTS, peers, strict=True):
         theirs = [peer.yearFraction(*pair) for pair in pairs]
