@@ -10,10 +10,9 @@ from pathlib import Path
 import jax
 
 import jaxrates as jxr
-from jaxrates.app.evidence import from_market
-from jaxrates.app.report import comparison
-from jaxrates.app.study import study
 from jaxrates.calibration.specifications import POWER_LAW, RECOMMENDED
+from jaxrates.study.evidence import from_market
+from jaxrates.study.fits import study
 
 DAYS = [("usd-2024-03-19", "SOFR"), ("eur-2024-03-15", "ESTR")]
 
@@ -25,7 +24,7 @@ def main(folder: str) -> None:
         swaptions = jxr.read_swaption_volatilities(Path(folder, name, "swaptions.csv"))
         evidence = from_market(*day, swaptions=swaptions)
         found = study(evidence, RECOMMENDED, compare=True)
-        print(f"\n{name}\n{comparison(found).drop(columns='values').to_string()}")
+        print(f"\n{name}\n{found.tables['comparison'].drop(columns='values').to_string()}")
         for fit in (found.fit, *found.fit.rivals, found.candidates[POWER_LAW.name].fit):
             print(fit)
         print(found.convexity()[0], flush=True)

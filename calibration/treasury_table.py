@@ -11,9 +11,9 @@ import jax
 import numpy as np
 
 import jaxrates as jxr
-from jaxrates.app.evidence import last_curve
 from jaxrates.calibration.targets.changes import measure, pair_indices
 from jaxrates.io.writing import write_atomically
+from jaxrates.study.evidence import last_curve
 
 START, END = "2010-01-04", "2023-02-28"  # the paper's dates
 TABLE = Path(__file__).parents[1] / "jaxrates" / "data" / "treasury-statistics.json"

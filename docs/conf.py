@@ -36,7 +36,7 @@ REFERENCE = {
     "Prices": ("pricing", "paper"),
     "Simulation": ("simulation",),
     "Trades": ("book", "trades", "market"),
-    "Calibration": ("calibration", "targets"),
+    "Calibration": ("calibration", "targets", "study"),
     "Files": ("io", "data", "errors"),
     "Plots": ("plot",),
 }

@@ -1,4 +1,4 @@
-from . import paper, plot, targets
+from . import paper, plot, study, targets
 from .book import Book, Valuation, build_curve, price
 from .calibration.diagnostics import compare, profile, rolling
 from .calibration.fit import Fit
@@ -116,6 +116,7 @@ __all__ = [
     "save",
     "series",
     "simulate",
+    "study",
     "swap_rate",
     "swaption",
     "swaption_volatility",

@@ -37,6 +37,6 @@ def test_links(page):
 
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text("utf-8")
-    spaces = {space: getattr(jxr, space).__all__ for space in ("paper", "plot", "targets")}
+    spaces = {space: getattr(jxr, space).__all__ for space in ("paper", "plot", "study", "targets")}
     names = [*jxr.__all__, *(f"{space}.{x}" for space, inside in spaces.items() for x in inside)]
     assert [name for name in names if not re.search(rf"`{name}\b", text)] == []

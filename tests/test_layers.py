@@ -15,6 +15,7 @@ LAYERS = (
     "calibration",
     "io",
     "book plot paper targets data",
+    "study",
     "__init__",
     "app __main__",
 )

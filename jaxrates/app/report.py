@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from jaxrates.app import runtime
-from jaxrates.app.adjustments import bumped, step_names
-from jaxrates.app.study import ABOUT_AS_WELL, Study
 from jaxrates.app.terminal import REPORT_WIDTH, print_notes, print_table, print_text
-from jaxrates.calibration.diagnostics import comparison_row, profile
+from jaxrates.calibration.diagnostics import profile
 from jaxrates.calibration.fit import Fit, show_error
-from jaxrates.calibration.specifications import G2, HULL_WHITE, standard
+from jaxrates.calibration.specifications import G2, HULL_WHITE
 from jaxrates.errors import as_flags
 from jaxrates.market.history import tenor_name
-from jaxrates.model.model import dynamics_parameters
+from jaxrates.study.adjustments import bumped, step_names
+from jaxrates.study.fits import ABOUT_AS_WELL, Study, held
 
 
-def show(study: Study, tables: dict[str, Any]) -> None:
+def show(study: Study) -> None:
     """What `jaxrates calibrate` prints."""
     _fits(study)
+    tables = study.tables
     if "comparison" in tables:
         _comparison(tables["comparison"], study)
     if "rolling" in tables:
@@ -69,36 +69,7 @@ def show_strip(study: Study) -> None:
     _explain_range(study)
 
 
-def strip_table(study: Study) -> Any:
-    """The strip as a DataFrame, with the change for each step of σ."""
-    import pandas as pd
-
-    table = pd.DataFrame(study.convexity())
-    spread = pd.DataFrame(list(table.pop("range"))).drop(columns="by_model")
-    changes = pd.DataFrame(bumped(study.greeks, study.fit.model))
-    return pd.concat([table.drop(columns="greeks"), spread, changes], axis=1)
-
-
-def comparison(study: Study) -> Any:
-    """The standard specifications and the one asked for, best first, from a study of them all."""
-    import pandas as pd
-
-    names = {HULL_WHITE.name, study.name, *(one.name for one in standard(study.evidence.targets))}
-    rows = {
-        name + (", as fitted above" if one.fit is study.fit and _fixed(one.fit) else ""): (
-            comparison_row(one.fit)
-        )
-        for name, one in study.candidates.items()
-        if name in names
-    }
-    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="model")).sort_values("rmse")
-
-
-def records(table: Any) -> list[dict[str, Any]]:
-    return table.reset_index(drop=table.index.name is None).to_dict("records")
-
-
-def plot(study: Study, tables: dict[str, Any], path: Path) -> None:
+def plot(study: Study, path: Path) -> None:
     from jaxrates import plot
     from jaxrates.app.figures import draw
 
@@ -117,8 +88,8 @@ def plot(study: Study, tables: dict[str, Any], path: Path) -> None:
     hurst = next((name for name in ("H", "H_1") if name in fit.parameters), None)
     if hurst and len(fit.parts) == 1:  # A profile shows one part's error, which is then the loss.
         panels.append(partial(plot.profile, profile(fit, hurst)))
-    if "rolling" in tables:
-        panels.append(partial(plot.rolling, tables["rolling"], hurst or next(iter(fit.parameters))))
+    if (windows := study.tables.get("rolling")) is not None:
+        panels.append(partial(plot.rolling, windows, hurst or next(iter(fit.parameters))))
     draw(path, panels)
 
 
@@ -128,7 +99,7 @@ def _fits(study: Study) -> None:
     _notes([*study.notes, runtime.computed_on_note()])
 
     values = {name: (x.value, x.stderr, x.status) for name, x in fit.parameters.items()}
-    values |= {name: (value, np.nan, "fixed") for name, value in _fixed(fit).items()}
+    values |= {name: (value, np.nan, "fixed") for name, value in held(fit).items()}
     rows = [(labels.get(name, name), *row) for name, row in values.items()]
     columns = ["parameter", "value", "standard error", "status"][: 3 + any(x[3] for x in rows)]
     _table(study.name, rows, columns, {"value": ".4g", "standard error": ".2g"})
@@ -216,11 +187,6 @@ def _table(title: str, rows: Any, columns: list[str], formats: Any = ".4g") -> N
 
 def _notes(notes: Iterable[str]) -> None:
     print_notes(notes, width=REPORT_WIDTH)
-
-
-def _fixed(fit: Fit) -> dict[str, float]:
-    held = [name for name in dynamics_parameters(fit.model) if name not in fit.names]
-    return {name: float(fit.model.parameters[name]) for name in held}
 
 
 def _values(fit: Fit) -> str:

@@ -122,7 +122,7 @@ def recommended_model(
         >>> "rho_12" in jxr.recommended_model(curve, target).parameters
         True
     """
-    listed = _listed(targets)
+    listed = listed_targets(targets)
     specification = recommended_for(listed)
     if factors is not None:
         specification = specification._replace(factors=factors)
@@ -159,7 +159,7 @@ def standard_models(
     knots: Sequence[float] | None = None,
 ) -> dict[str, Model]:
     """The models that `compare` fits, by name: all, or the recommended one and its peers."""
-    listed = _listed(targets)
+    listed = listed_targets(targets)
     best = recommended_for(listed)
     chosen = (best, *peers(best)) if recommended else standard(listed)
     require_steps(chosen, knots)
@@ -183,7 +183,7 @@ def _option_lives(targets: Sequence[Target]) -> list[float]:
     return [target.horizon for target in targets if target.horizon is not None]
 
 
-def _listed(targets: Target | Sequence[Target]) -> Sequence[Target]:
+def listed_targets(targets: Target | Sequence[Target]) -> Sequence[Target]:
     listed: Any = targets if isinstance(targets, list | tuple) else [targets]
     if not all(isinstance(target, Target) for target in listed):
         raise InputError(f"expected targets from jaxrates.targets, got {targets!r:.80}")

@@ -11,10 +11,10 @@ import pytest
 import jaxrates as jxr
 from calibration import coverage_two_factors
 from jaxrates.app import cli
-from jaxrates.app.evidence import combined
-from jaxrates.app.study import study
 from jaxrates.calibration import specifications
 from jaxrates.calibration.later import LaterError
+from jaxrates.study.evidence import combined
+from jaxrates.study.fits import study
 from tests.calibration.histories import generated
 from tests.oracle import rough
 

@@ -121,8 +121,8 @@ def calibrate(
     """Fit the kernel to market data, then price convexity with its Greeks."""
     import jaxrates as jxr
     from jaxrates.app import report
-    from jaxrates.app.evidence import combined, from_history, from_market
-    from jaxrates.app.study import specified, study
+    from jaxrates.study.evidence import combined, from_history, from_market
+    from jaxrates.study.fits import specified, study
 
     if curve and not (history or compare or vega) and factors in (None, 1):
         runtime.unoptimised()
@@ -212,12 +212,9 @@ def calibrate(
         "robust": robust,
     }
     found = study(evidence, specification, fixed, compare=compare, **search)
-    tables = {}
-    if compare:
-        tables["comparison"] = report.comparison(found)
     if yields and window is not None:
         model = evidence.model(specification).replace(**fixed)
-        tables["rolling"] = jxr.rolling(
+        windows = jxr.rolling(
             model,
             yields,
             window=window,
@@ -226,19 +223,18 @@ def calibrate(
             bounds=bounds,
             robust=robust,
         )
+        found = found.with_table("rolling", windows)
     if book and found.fit.converged:
-        found, tables["vega"] = found.with_vega(book)
+        found = found.with_vega(book)
 
     if plot:
-        report.plot(found, tables, plot)
+        report.plot(found, plot)
     if out and found.fit.converged:
         jxr.save(found.fit.model, out, date=evidence.date, index=evidence.index)
     if json:
-        print_json(
-            found.to_dict() | {name: report.records(table) for name, table in tables.items()}
-        )
+        print_json(found.to_dict() | runtime.computed_on())
     else:
-        report.show(found, tables)
+        report.show(found)
         for path in filter(None, [plot, found.fit.converged and out]):
             print_text(f"Wrote {path}.")
     flags.require_converged(found.fit.converged, out)

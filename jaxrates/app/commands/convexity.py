@@ -42,7 +42,7 @@ def convexity(
 ) -> None:
     """Evaluate the convexity adjustment and its Greeks at every combination of the times."""
     from jaxrates.app import runtime
-    from jaxrates.app.adjustments import adjustments, bumped
+    from jaxrates.study.adjustments import adjustments, bumped
 
     check_outputs([model], out=out)
     given = {"H": hurst, "alpha": alpha, "beta": beta, "sigma": sigma, "decay": decay}

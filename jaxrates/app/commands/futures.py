@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxrates.app import options
+from jaxrates.app import options, runtime
 from jaxrates.app.commands import model_options as flags
 from jaxrates.app.commands.market_options import Holidays, chosen_index
 from jaxrates.app.terminal import print_json, print_text
@@ -44,13 +44,13 @@ def futures(
     """Fit the recommended model, then give each SOFR future's convexity, range and Greeks."""
     import jaxrates as jxr
     from jaxrates.app import report
-    from jaxrates.app.evidence import combined, from_market
-    from jaxrates.app.strip import strip
-    from jaxrates.app.study import study
     from jaxrates.calibration.specifications import RECOMMENDED
     from jaxrates.io.readers.quotes import read_curve
     from jaxrates.io.writing import write_table
     from jaxrates.market.conventions import Market
+    from jaxrates.study.evidence import combined, from_market
+    from jaxrates.study.fits import study
+    from jaxrates.study.strip import strip
 
     flags.check_outputs([curve, swaptions, caps, fixings], out=out)
     if out and out.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
@@ -82,9 +82,9 @@ def futures(
 
     written = out if found.fit.converged else None
     if written:
-        write_table(report.strip_table(found), written)
+        write_table(found.table(), written)
     if json:
-        print_json(found.to_dict())
+        print_json(found.to_dict() | runtime.computed_on())
     else:
         report.show_strip(found)
         if written:

@@ -125,9 +125,9 @@ def price(
 def _show(valuation: "Valuation", out: Path | None, model: Path | None) -> None:
     import numpy as np
 
-    from jaxrates.app.adjustments import bumped
     from jaxrates.app.terminal import REPORT_WIDTH, print_notes, print_table, print_text
     from jaxrates.io.models import load
+    from jaxrates.study.adjustments import bumped
 
     count, notes = len(valuation.trades), [*valuation.notes, runtime.computed_on_note()]
     trades = valuation.trades.head(_MOST_ROWS).dropna(axis=1, how="all")

@@ -66,10 +66,10 @@ def series(
 ) -> None:
     """Fit the swaption matrix of each date, on the curve of that date, to follow H through time."""
     import jaxrates as jxr
-    from jaxrates.app.adjustments import step_names
     from jaxrates.calibration.series import Series, last_expiry
     from jaxrates.calibration.specifications import RECOMMENDED, Specification, require_steps
     from jaxrates.model.model import holding
+    from jaxrates.study.adjustments import step_names
 
     model_options.check_outputs([swaptions, *curves], plot=plot, out=out)
     if out and out.suffix.lower() not in (".csv", ".tsv", ".xlsx", ".json"):

@@ -15,7 +15,6 @@ from fastapi_offline import FastAPIOffline
 
 from jaxrates import __version__
 from jaxrates.app import runtime
-from jaxrates.app.adjustments import BLOCKS
 from jaxrates.app.service import examples, inputs, lanes, replies, requests, work
 from jaxrates.app.service.fields import FORMS
 from jaxrates.app.service.gate import Gate, unavailable
@@ -24,6 +23,7 @@ from jaxrates.app.service.settings import WorkerSettings
 from jaxrates.calibration.batches import side_by_side
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_layout import CALLABLE
+from jaxrates.study.adjustments import BLOCKS
 
 # Each new kind of model compiles. Past this many programs all are dropped, so memory stays level.
 MOST_PROGRAMS = 400

@@ -8,17 +8,17 @@ import numpy as np
 from pydantic_core import to_json
 
 import jaxrates as jxr
-from jaxrates.app import report, runtime
-from jaxrates.app.adjustments import adjustments
-from jaxrates.app.evidence import Evidence, combined, from_history, from_market
+from jaxrates.app import runtime
 from jaxrates.app.service import inputs, requests
-from jaxrates.app.strip import strip
-from jaxrates.app.study import specified, study
 from jaxrates.calibration.series import Series, last_expiry
 from jaxrates.calibration.specifications import MOST_KNOTS, POWER_LAW, RECOMMENDED, require_steps
 from jaxrates.errors import InputError, as_fields
 from jaxrates.market.conventions import Market
 from jaxrates.model.model import dynamics_parameters, holding
+from jaxrates.study.adjustments import adjustments
+from jaxrates.study.evidence import Evidence, combined, from_history, from_market
+from jaxrates.study.fits import specified, study
+from jaxrates.study.strip import strip
 
 
 def convexity(request: requests.ConvexityRequest) -> str:
@@ -90,10 +90,7 @@ def calibrate(request: requests.CalibrationRequest) -> str:
     evidence = combined(parts, request.measured, knots).weighted(request.weights)
     wanted = specified(evidence, request.recommended, **named)
     found = study(evidence, wanted, request.fixed, compare=request.compare, robust=request.robust)
-    tables = {"comparison": report.comparison(found)} if request.compare else {}
-    if book and found.fit.converged:
-        found, tables["vega"] = found.with_vega(book)
-    return _json(found.to_dict() | {name: report.records(table) for name, table in tables.items()})
+    return _json((found.with_vega(book) if book and found.fit.converged else found).to_dict())
 
 
 def _day(request: requests.CalibrationRequest, curve: Any) -> tuple[Evidence, jxr.Book | None]:

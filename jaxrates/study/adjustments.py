@@ -1,13 +1,14 @@
-"""Convexity adjustments in basis points with their Greeks, for the command line and the service."""
+"""Convexity adjustments in basis points with their Greeks."""
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxrates.calibration.batches import call_each
 from jaxrates.errors import InputError
@@ -19,6 +20,9 @@ from jaxrates.numerics.arrays import promote
 from jaxrates.pricing.convexity import checked_times, log_convexity
 from jaxrates.pricing.greeks import greeks
 from jaxrates.trades.blocks import padded_curve, with_fixed_shape
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STANDARD_PERIODS = {
     "3M rate in 1Y, paid at its fixing": (1, 1, 1.25, 1),
@@ -48,6 +52,31 @@ class Adjustments(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         return self.columns() | {"greeks": self.log_convexity_greeks, "greeks_bp": self.bp_greeks}
+
+
+def convexity(
+    model: Model, t: ArrayLike, t1: ArrayLike, t2: ArrayLike, tau: ArrayLike
+) -> "pd.DataFrame":
+    """What `jaxrates convexity` reports: the adjustment of a simple rate in bp, with its Greeks.
+
+    Args:
+        model: The model.
+        t, t1, t2, tau: In years, as for `jaxrates.convexity`: the rate from t1 to t2 is seen at t
+            and paid at tau. They broadcast.
+
+    Returns:
+        A row for each point, with `log_convexity`, `convexity` and `convexity_bp`. The other
+        columns are the change in bp when σ rises by 1 bp, or another parameter by 0.01.
+
+    Example:
+        >>> model = jxr.Model(jxr.RiemannLiouville(0.5), jxr.Brownian(0.01), jxr.FlatCurve(0.0))
+        >>> jxr.study.convexity(model, 5, 5, 6, 5)["convexity_bp"].round(3).tolist()
+        [5.001]
+    """
+    import pandas as pd
+
+    found = adjustments(model, t, t1, t2, tau)
+    return pd.DataFrame(found.columns() | bumped(found.bp_greeks, model))
 
 
 def adjustments(

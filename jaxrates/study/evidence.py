@@ -1,4 +1,4 @@
-"""What the command line and the service fit a model to: targets, and the curve that it is given."""
+"""What a study fits a model to: targets, and the curve that it is given."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrates.calibration.specifications import Specification, horizon
+from jaxrates.calibration.specifications import Specification, horizon, listed_targets
 from jaxrates.calibration.target import Target
 from jaxrates.calibration.targets.history import HistoryTarget, MomentsName
 from jaxrates.calibration.targets.history import history as history_target
@@ -77,6 +77,19 @@ def combined(
         sources={name: target for part in parts for name, target in part.sources.items()},
         warnings=tuple(text for part in parts for text in part.warnings),
     )
+
+
+def from_targets(
+    targets: Target | Sequence[Target], curve: Curve | Theta, knots: Sequence[float] | None
+) -> Evidence:
+    ordered = sorted(listed_targets(targets), key=lambda one: not isinstance(one, HistoryTarget))
+    if not ordered:
+        raise InputError("`targets=` is empty: give at least one from jaxrates.targets")
+    sources = {
+        "history" if not k and isinstance(one, HistoryTarget) else f"target {k + 1}": one
+        for k, one in enumerate(ordered)
+    }
+    return Evidence(sources, curve, knots=knots)
 
 
 def last_curve(history: YieldHistory) -> tuple[InterpolatedCurve, np.datetime64]:

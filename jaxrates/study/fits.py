@@ -1,15 +1,13 @@
-"""A calibration as the command line and the service run it: a fit beside those of other models."""
+"""A fit beside those of other models, and the convexity that each gives."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxrates.app import runtime
-from jaxrates.app.adjustments import STANDARD_RATES, Rates
-from jaxrates.app.evidence import Evidence
 from jaxrates.calibration.batches import side_by_side
+from jaxrates.calibration.diagnostics import comparison_row
 from jaxrates.calibration.fit import Fit, show_error
 from jaxrates.calibration.later import LaterError, later_error
 from jaxrates.calibration.nested import special_case
@@ -24,15 +22,27 @@ from jaxrates.calibration.specifications import (
     require_steps,
     standard,
 )
+from jaxrates.calibration.target import Target
 from jaxrates.calibration.targets.history import HistoryTarget
 from jaxrates.errors import InputError
-from jaxrates.model.model import Model, holding
+from jaxrates.model.curves import Curve
+from jaxrates.model.model import Model, dynamics_parameters, holding
+from jaxrates.model.theta import Theta
+from jaxrates.study.adjustments import STANDARD_RATES, Rates, bumped
+from jaxrates.study.evidence import Evidence, from_targets
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxrates.book import Book
 
 # A model fits "about as well" if its error is at most this many times the reported fit's.
 ABOUT_AS_WELL = 2.0
+_PARTS = {
+    "kernel": ("rl", "exponential", "tempered"),
+    "driver": ("brownian", "ou"),
+    "volatility": ("constant", "decaying", "piecewise"),
+}
 
 
 class Candidate(NamedTuple):
@@ -55,6 +65,7 @@ class Study:
     Attributes:
         candidates: By name. The first is the fit that was asked for, and one is Hull-White's.
         greeks: The derivatives of the first's convexity adjustments, in bp.
+        tables: Those of `comparison`, `rolling` and `vega` that were asked for.
     """
 
     evidence: Evidence
@@ -62,6 +73,7 @@ class Study:
     candidates: dict[str, Candidate]
     rates: Rates
     greeks: dict[str, np.ndarray]
+    tables: Mapping[str, "pd.DataFrame"] = dataclasses.field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -133,12 +145,25 @@ class Study:
             rows.append(labels | figures)
         return rows
 
-    def with_vega(self, book: "Book") -> tuple["Study", Any]:
-        """The study with a book's warnings too, and that book's risk to each fitted quote."""
+    def table(self) -> "pd.DataFrame":
+        """The same with a row for each rate, and the change in bp when each parameter rises."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.convexity())
+        spread = pd.DataFrame(list(table.pop("range"))).drop(columns="by_model")
+        changes = pd.DataFrame(bumped(self.greeks, self.fit.model))
+        return pd.concat([table.drop(columns="greeks"), spread, changes], axis=1)
+
+    def with_table(self, name: str, table: "pd.DataFrame") -> "Study":
+        return dataclasses.replace(self, tables={**self.tables, name: table})
+
+    def with_vega(self, book: "Book") -> "Study":
+        """With a book's risk to each fitted quote, and that book's warnings."""
         risk = book.price(model=self.fit.model, projection=self.evidence.projection, risk=True)
         warnings = (*self.evidence.warnings, *(f"`vega=`: {text}" for text in risk.warnings))
         evidence = dataclasses.replace(self.evidence, warnings=warnings)
-        return dataclasses.replace(self, evidence=evidence), self.fit.quote_risk(risk.greeks or {})
+        vega = self.fit.quote_risk(risk.greeks or {})
+        return dataclasses.replace(self, evidence=evidence).with_table("vega", vega)
 
     def to_dict(self) -> dict[str, Any]:
         """What `jaxrates calibrate --json` prints."""
@@ -162,13 +187,66 @@ class Study:
             self.rates.key: self.convexity(),
             "residuals": self.fit.residuals.to_dict("records"),
             "model": to_document(self.fit.model, self.evidence.date, self.evidence.index),
-        } | runtime.computed_on()
+        } | {
+            name: table.reset_index(drop=table.index.name is None).to_dict("records")
+            for name, table in self.tables.items()
+        }
+
+
+def fit(
+    targets: Target | Sequence[Target],
+    curve: Curve | Theta,
+    *,
+    recommended: bool = False,
+    kernel: str | None = None,
+    driver: str | None = None,
+    volatility: str | None = None,
+    factors: int | None = None,
+    knots: Sequence[float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    compare: bool = False,
+    **options: Any,
+) -> Study:
+    """What `jaxrates calibrate` reports: a fit beside Hull-White's, and the convexity under each.
+
+    Args:
+        targets: One or several, from `jaxrates.targets`.
+        curve: Today's discount curve.
+        recommended: Fit the model of `recommended_model`, and not the plain power law.
+        kernel: "rl", "exponential" or "tempered", in place of that model's first kernel.
+        driver: "brownian" or "ou", in place of its first driver.
+        volatility: "constant", "decaying" or "piecewise", for the σ of every factor.
+        factors: How many. Those after the first are Hull-White's.
+        knots: The years at which a piecewise σ steps.
+        fixed: The values of parameters to hold.
+        compare: Also fit all the standard models.
+        **options: Those of `calibrate`, such as `bounds` and `robust`.
+
+    Returns:
+        A study. Its `fit` and `hull_white` are each a `Fit`, and it has `notes` and `warnings`.
+        `table()` has five rates' convexity in bp, with its standard error, its range over the
+        models that fit about as well, and its Greeks. `tables["comparison"]` ranks the models if
+        `compare` is set. `to_dict()` has it all.
+
+    Example:
+        >>> found = jxr.study.fit(*jxr.example_treasury())
+        >>> round(found.fit.parameters["H"].value, 2), len(found.table())
+        (0.64, 5)
+    """
+    evidence = from_targets(targets, curve, knots)
+    parts = {"kernel": kernel, "driver": driver, "volatility": volatility, "factors": factors}
+    wanted = specified(evidence, recommended, **parts)
+    return study(evidence, wanted, fixed, compare=compare, **options)
 
 
 def specified(evidence: Evidence, recommended: bool = False, **parts: Any) -> Specification:
     """The default or the recommended model, with those of its parts changed that are not None."""
     base = recommended_for(evidence.targets) if recommended else POWER_LAW
-    return base._replace(**{name: part for name, part in parts.items() if part is not None})
+    named = {name: part for name, part in parts.items() if part is not None}
+    for name, choices in _PARTS.items():
+        if name in named and named[name] not in choices:
+            raise InputError(f"`{name}=` is one of {', '.join(choices)}, got {named[name]!r:.60}")
+    return base._replace(**named)
 
 
 def study(
@@ -234,7 +312,30 @@ def study(
             # With the same Greeks, a model of the same form needs no program of its own.
             wrt = own.names if one.fit.names == own.names else ()
             candidates[name] = one._replace(bp=rates.convexity(one.fit.model, wrt))
-    return Study(evidence, specification, candidates, rates, rates.greeks(own.model, own.names))
+    done = Study(evidence, specification, candidates, rates, rates.greeks(own.model, own.names))
+    ranked = compare and rates is STANDARD_RATES  # A strip needs only the range over the models.
+    return done.with_table("comparison", _comparison(done)) if ranked else done
+
+
+def held(fit: Fit) -> dict[str, float]:
+    """The values of the parameters that a fit did not move."""
+    names = [name for name in dynamics_parameters(fit.model) if name not in fit.names]
+    return {name: float(fit.model.parameters[name]) for name in names}
+
+
+def _comparison(study: Study) -> "pd.DataFrame":
+    """The standard specifications and the one asked for, best first."""
+    import pandas as pd
+
+    names = {HULL_WHITE.name, study.name, *(one.name for one in standard(study.evidence.targets))}
+    rows = {
+        name + (", as fitted above" if one.fit is study.fit and held(one.fit) else ""): (
+            comparison_row(one.fit)
+        )
+        for name, one in study.candidates.items()
+        if name in names
+    }
+    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="model")).sort_values("rmse")
 
 
 def _require_fitting(evidence: Evidence, specification: Specification) -> None:
