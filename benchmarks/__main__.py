@@ -11,6 +11,8 @@ import subprocess
 import sys
 from typing import Any
 
+from jaxrates.cores import usable_cores
+
 RECOMMENDED = """
     convexity.recommended convexity.recommended_greeks swaptions.recommended_fit
     swaptions.recommended_refit swaptions.many_dates paths.recommended bermudans.recommended_10
@@ -99,7 +101,7 @@ def main(wanted: list[str]) -> None:
     if not wanted or "load" in wanted:
         print(flush=True)
         subprocess.run([sys.executable, "-m", "benchmarks.load"], check=True)
-    print("\n", *{found["device"] for found in results.values()}, f"with {os.cpu_count()} cores")
+    print("\n", *{found["device"] for found in results.values()}, f"with {usable_cores()} cores")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ take one call each. An accelerator gets batches, all of one size, so that no cou
 """
 
 import functools
-import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrates.cores import usable_cores
 from jaxrates.model.component import SMALL_LOOPS
 
 ACCELERATOR_BATCH = 32
@@ -76,7 +76,7 @@ def _signature(tree: Any) -> Hashable:
 
 def side_by_side(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """`map`, on a thread for each core, since one small search keeps only one core busy."""
-    threads = min(len(items), os.cpu_count() or 1)
+    threads = min(len(items), usable_cores())
     if threads <= 1:
         return list(map(function, items))
     with ThreadPoolExecutor(threads) as pool:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import json
-import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated, Any, NamedTuple
 
@@ -21,6 +20,7 @@ from jaxrates.app.service.gate import Gate, unavailable
 from jaxrates.app.service.lanes import CalibrationLane, PricingLane, Unavailable
 from jaxrates.app.service.settings import WorkerSettings
 from jaxrates.calibration.batches import side_by_side
+from jaxrates.cores import usable_cores
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_layout import CALLABLE
 from jaxrates.study.adjustments import BLOCKS
@@ -133,7 +133,7 @@ def _warm(model: dict[str, Any]) -> None:
 
 
 def create_app(token: str | None = None, worker: WorkerSettings | None = None) -> FastAPI:
-    pricing = PricingLane("pricing", lanes.PRICING_QUEUE, min(os.cpu_count() or 1, 4))
+    pricing = PricingLane("pricing", lanes.PRICING_QUEUE, min(usable_cores(), 4))
     bermudans = PricingLane("Bermudan", lanes.BERMUDAN_QUEUE, 1)
     calibration = CalibrationLane(worker or WorkerSettings())
 
