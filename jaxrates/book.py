@@ -58,6 +58,7 @@ class Book:
         sheet, header_row, columns, encoding: For the trades' file, if they cannot be told: its
             sheet, the header's line from 1, the columns to use or a mapping that renames them,
             and an encoding such as "cp1251".
+        labels: Columns that are no terms of the trades, besides known ones such as `desk`.
 
     Raises:
         InputError: With the line and column of every bad row.
@@ -85,6 +86,7 @@ class Book:
         header_row: int | None = None,
         columns: str | Sequence[str] | Mapping[str, str] | None = None,
         encoding: str | None = None,
+        labels: str | Sequence[str] = (),
     ) -> None:
         own, self._known = _indices(index, indices, holidays)
         if own.is_term:
@@ -96,7 +98,9 @@ class Book:
             trades, sheet=sheet, header_row=header_row, columns=columns, encoding=encoding
         )
         reading = {"unit": unit, "date_order": date_order}
-        self._trades, used, table = read_trades(file, Market(date, own), self._known, **reading)
+        self._trades, used, table = read_trades(
+            file, Market(date, own), self._known, labels=labels, **reading
+        )
         self._remarks, self._date_order, self._ids = Remarks(table), date_order, table.ids
         reading["unit"] = fixings_unit
         self._markets = load_markets(date, used, fixings, self._remarks, [*self._known], **reading)
@@ -284,6 +288,7 @@ def price(
     header_row: int | None = None,
     columns: str | Sequence[str] | Mapping[str, str] | None = None,
     encoding: str | None = None,
+    labels: str | Sequence[str] = (),
 ) -> Valuation:
     """Price a table of trades: `Book(trades, ...).price(curve, ...)` in one call.
 
@@ -296,7 +301,7 @@ def price(
         model: A model or a saved one, for convexity and options.
         risk: Also give the deltas to the curves' quotes, for 1 bp, and the model's Greeks.
         fixings, holidays, unit, fixings_unit, date_order: As in `Book`.
-        sheet, header_row, columns, encoding: As in `Book`.
+        sheet, header_row, columns, encoding, labels: As in `Book`.
         interpolation, curve_unit, compounding, day_count: As in `Book.price`.
 
     Returns:
@@ -320,6 +325,7 @@ def price(
         unit=unit,
         fixings_unit=fixings_unit,
         date_order=date_order,
+        labels=labels,
     )
     return book.price(
         curve,

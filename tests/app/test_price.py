@@ -146,8 +146,8 @@ def test_a_misspelt_column_is_refused(priced, column):
 
 
 def test_warnings(priced):
-    warnings = priced(f"{SWAP},desk", "s,swap,5Y,1,0.04,x", "s,swap,40Y,1,0.04,x").warnings
-    for text in ("not used: 'desk'", "several rows: 's'", "last forward rate"):
+    warnings = priced(f"{SWAP},colour", "s,swap,5Y,1,0.04,x", "s,swap,40Y,1,0.04,x").warnings
+    for text in ("not used: 'colour'", "several rows: 's'", "last forward rate"):
         assert any(text in warning for warning in warnings)
 
 

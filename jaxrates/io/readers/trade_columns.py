@@ -10,7 +10,15 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.io.readers import guesses
 from jaxrates.io.readers.trade_headers import in_full, read_header
-from jaxrates.io.readers.trade_layout import FREQUENCIES, LENGTHS, TYPE_NAMES, TYPES, find_trades
+from jaxrates.io.readers.trade_layout import (
+    COLUMNS,
+    FREQUENCIES,
+    LENGTHS,
+    TYPE_NAMES,
+    TYPES,
+    Labels,
+    find_trades,
+)
 from jaxrates.io.tables.dates import parse_dates
 from jaxrates.io.tables.numerals import Numerals, is_gap, parse_number, parse_numbers
 from jaxrates.io.tables.page import column_key
@@ -28,7 +36,7 @@ FLAGS = dict.fromkeys(("true", "yes", "y", "on", "1", "1_0"), 1) | dict.fromkeys
 )
 
 _DATES = ("start", "end", "expiry", "payment")
-_NOT_EUROPEAN = ("bermudan", "american")
+_NUMBERS = ("notional", "fixed_rate", "strike", "spread", "fixing", "quantity", "price")
 _AT_THE_MONEY = ("atm", "atmf", "at_the_money", "par")
 
 
@@ -38,19 +46,34 @@ class Columns:
     Attributes:
         ids, types: Each row's. A type that is not known is "".
         places: The position in `table` of each column that it has.
+        others, declared: The positions of its other columns, and of those that `labels` names.
+        labels: The text of the columns that are no terms, by their headers.
+        date_order: That of its dates, if it was given or shows.
         faults: The bad cells so far.
     """
 
     def __init__(
-        self, source: Source, index: Index | None, unit: str | None, date_order: str | None
+        self,
+        source: Source,
+        index: Index | None,
+        unit: str | None,
+        date_order: str | None,
+        labels: Labels = (),
     ) -> None:
-        self.table, self.places, self.warnings = find_trades(source)
-        self.notes = list(self.table.notes)
+        self.table, self.places, self.others, self.declared = find_trades(source, labels)
+        self.notes, self.warnings = list(self.table.notes), list(self.table.warnings)
+        self.labels: dict[str, np.ndarray] = {}
+        self.date_order = date_order
         self._scales = self._read_scales(index)
         table, self.faults = self.table, self.table.faults()
         self._unit, self._in_percent = unit, False
+        self._erred = np.zeros(len(table), bool)
         if not len(table):
             raise InputError(f"{table.name} has a header, but no trades.")
+        for name, at in self.places.items():
+            if (errors := self.refuse_errors(at, name in _NUMBERS)).any():
+                self._erred |= errors
+                self.table = self.table.with_text(at, np.where(errors, "", self.table.text(at)))
         self._distinct = {
             name: pd.factorize(self.text(name)) for name in self.places.keys() - {"id"}
         }
@@ -70,17 +93,18 @@ class Columns:
         if "id" not in self:
             self.notes.append(f"{table.name} has no column 'id', so trades are named by their row.")
         self.report(self.ids == "", "id", "it is empty")
-        self._refuse_other_options()
 
-    def _refuse_other_options(self) -> None:
-        """A column that is not used may say that a swaption is not a European one."""
-        swaptions, table = self.of("swaption"), self.table
-        others = set(range(len(table.columns))) - set(self.places.values())
-        for at in sorted(others) if swaptions.any() else ():
-            words = _NOT_EUROPEAN if "type" in self else (*_NOT_EUROPEAN, "cap", "floor")
-            rows = swaptions & np.array([text.lower() in words for text in table.text(at)])
-            cause = "is not a European swaption: say what the trade is in the column 'type'"
-            self.faults.add_cells(rows, at, cause)
+    def refuse_errors(self, at: int, number: bool = False) -> np.ndarray:
+        """Report a column's error cells, such as #N/A, and return their rows."""
+        errors = self.table.errors(at)
+        self.faults.add_cells(
+            errors, at, f"is {'not a number, but ' * number}a spreadsheet's error"
+        )
+        return errors
+
+    def takes(self, name: str) -> np.ndarray:
+        """Which rows are of a type that takes this column."""
+        return self.of(COLUMNS[name].types)
 
     def of(self, types: str) -> np.ndarray:
         """Which rows have one of these types."""
@@ -104,7 +128,10 @@ class Columns:
         return name in self.places
 
     def report(self, rows: Any, name: str | None, cause: Any) -> None:
-        self.faults.add(rows, self.places.get(name or "", name), cause)
+        """Record a fault, except in a row with an error cell, which is its cause."""
+        wrong = np.zeros(len(self.table), bool)
+        wrong[rows] = True
+        self.faults.add(wrong & ~self._erred, self.places.get(name or "", name), cause)
 
     def text(self, name: str) -> np.ndarray:
         return self.table.text(self.places[name])
@@ -258,6 +285,7 @@ class Columns:
         )
         if parsed.note != "written unambiguously":
             self.notes.append(f"{self.table.name}: dates are {parsed.note}.")
+        self.date_order = order or parsed.order
         days = parsed.values.astype(np.int64).reshape(-1, count)
         inside = (days >= EARLIEST) & (days <= LATEST)
         bad = (parsed.bad | ~np.isnat(parsed.values)).reshape(-1, count) & ~inside

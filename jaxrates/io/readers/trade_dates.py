@@ -1,7 +1,7 @@
 """Trades' dates and the terms of their schedules, each on the calendar of its own index."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from jaxrates.market.schedules import (
     STUBS,
     add_tenor,
     roll_date,
+    schedule,
     usual_roll,
 )
 from jaxrates.text import listed, quoted
@@ -39,7 +40,8 @@ from jaxrates.trades.products import NO_DATE
 _ROLLS = {"imm": IMM, "third_wednesday": IMM} | dict.fromkeys(("auto", "standard", "std"), AUTO)
 _ROLLS |= dict.fromkeys(("eom", "end_of_month", "month_end", "endofmonth", "last"), LAST_DAY)
 _ROLLS |= dict.fromkeys(("no_eom", "non_eom", "no_month_end"), NO_MONTH_END)
-_ROLLS |= dict.fromkeys(("no", "false", "0"), AUTO)
+_ROLLS |= dict.fromkeys(("no", "false", "0", "modified_following", "modfollowing", "mf"), AUTO)
+_SHORTEST_SMART_STUB = 7  # Days. A "smart" stub that is shorter joins the period beside it.
 _ROLL_DAY = re.compile(r"(?:day_?)?(\d\d?)(?:st|nd|rd|th|_0)?")
 
 
@@ -52,35 +54,55 @@ class Schedules:
     """
 
     def __init__(self, columns: Columns, markets: Sequence[Market], on: np.ndarray) -> None:
-        self._columns, self._markets, self._on = columns, markets, on
+        self._columns, self.markets, self._on = columns, markets, on
         self._term = self.usual(lambda market: market.index.is_term)
 
     def usual(self, term: Callable[[Market], Any]) -> np.ndarray:
         """A convention of each row's index."""
-        return np.array([term(market) for market in self._markets])[self._on]
+        return np.array([term(market) for market in self.markets])[self._on]
 
     def terms(self, futures: Contract) -> dict[str, np.ndarray]:
         """Fields of `Trades`."""
         columns, roll = self._columns, self._roll()
-        stubs = {name: at for at, name in enumerate(STUBS)}
         terms = self._dates(futures, roll) | self._frequencies()
-        terms["stub"] = columns.choice("stub", stubs, 0, ", ".join(STUBS))
+        terms["stub"] = columns.each("stub", _read_stub, 0)
         if (imm := self._looks_like_imm(terms)).any():
             columns.notes.append(
                 f"These trades run from one IMM date to another, and roll on IMM dates unless the "
                 f"column 'roll' says otherwise: {listed(map(quoted, columns.ids[imm]))}."
             )
-        return terms | {"roll": np.where(imm, IMM, roll), "fixed_day_count": self._day_count()}
+        terms |= {"roll": np.where(imm, IMM, roll), "fixed_day_count": self._day_count()}
+        if (smart := columns.each("stub", lambda text: "smart" in text.lower(), False)).any():
+            first, last = self.inner_dates(terms, terms["float_frequency"])
+            front = terms["stub"] == STUBS.index("short_front")
+            days = np.where(front, first - terms["start"], terms["end"] - last)
+            terms["stub"] = terms["stub"] + (smart & (days < _SHORTEST_SMART_STUB))
+        return terms
+
+    def inner_dates(self, terms: Mapping[str, np.ndarray], months: np.ndarray) -> np.ndarray:
+        """The end of each good row's first period, and the start of its last."""
+        dates = np.full((2, len(self._on)), NO_DATE)
+        for at, market in enumerate(self.markets):
+            rows = (self._on == at) & ~self._columns.faults.rows
+            start, end, stub, roll = (terms[x][rows] for x in ("start", "end", "stub", "roll"))
+            periods = schedule(market.calendar, start, end, months[rows], stub, roll)
+            counts = np.bincount(periods.owner)
+            last = np.cumsum(counts) - 1
+            dates[:, rows] = periods.end[last - counts + 1], periods.start[last]
+        return dates
+
+    def paid(self, dates: np.ndarray, lag: np.ndarray) -> np.ndarray:
+        return self._each(lambda m, *x: m.calendar.advance(*x), self.adjusted(dates), lag)
 
     def _each(self, function: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
         """`function(market, *arrays)` on the rows of each index."""
         dates = np.empty(len(self._on), int)
-        for at, market in enumerate(self._markets):
+        for at, market in enumerate(self.markets):
             rows = self._on == at
             dates[rows] = function(market, *(array[rows] for array in arrays))
         return dates
 
-    def _adjusted(self, dates: np.ndarray) -> np.ndarray:
+    def adjusted(self, dates: np.ndarray) -> np.ndarray:
         dates = np.maximum(dates, EARLIEST)
         return self._each(lambda market, x: market.calendar.modified_following(x), dates)
 
@@ -104,8 +126,8 @@ class Schedules:
         imm = ((months % 3 == 2) & (ends == third_wednesday(months))).all(axis=0)
         if not imm.any():
             return imm
-        anniversary = self._adjusted(day_in(months[1], day_of_month(ends[0])))
-        imm &= (anniversary != self._adjusted(ends[1])) & columns.of(COLUMNS["roll"].types)
+        anniversary = self.adjusted(day_in(months[1], day_of_month(ends[0])))
+        imm &= (anniversary != self.adjusted(ends[1])) & columns.of(COLUMNS["roll"].types)
         imm &= (months[1] - months[0]) % terms["float_frequency"] == 0
         imm &= ~columns.given("roll_day") & ~columns.given("tenor")
         if "roll" in columns:
@@ -142,7 +164,7 @@ class Schedules:
 
     def _dates(self, futures: Contract, roll: np.ndarray) -> dict[str, np.ndarray]:
         """The start, end, expiry and CMS rates' tenors. A tenor may stand for each date."""
-        columns, adjusted = self._columns, self._adjusted
+        columns, adjusted = self._columns, self.adjusted
         future, fra, cms = columns.of("future"), columns.of("fra"), columns.of(CMS)
         columns.need(columns.of(COLUMNS["expiry"].types), "expiry")
         columns.need(columns.of("coupon cms fra"), "start")
@@ -151,7 +173,7 @@ class Schedules:
         columns.need(cms, "tenor")
         columns.need(columns.of(COLUMNS["short_tenor"].types), "short_tenor")
 
-        today = np.full(len(future), self._markets[0].today)
+        today = np.full(len(future), self.markets[0].today)
         expiry = self._dated("expiry", today, np.full(len(today), NO_MONTH_END), adjust=True)
         forward = columns.of("swaption bond_option bermudan") & (expiry != NO_DATE)
         traded = np.where(forward, expiry, today)
@@ -195,7 +217,7 @@ class Schedules:
         if not (rows := given & ~too_far).any():
             return columns.dates(name)
         later = self._later(since, months * rows, days * rows, roll)
-        return np.where(rows, self._adjusted(later) if adjust else later, columns.dates(name))
+        return np.where(rows, self.adjusted(later) if adjust else later, columns.dates(name))
 
     def _later(
         self, since: np.ndarray, months: np.ndarray, days: np.ndarray, roll: np.ndarray
@@ -207,8 +229,23 @@ class Schedules:
         )
         if not (stays := (roll > 0) & (days == 0)).any():
             return later
-        stays &= self._adjusted(roll_date(month_of(since), roll)) == self._adjusted(since)
+        stays &= self.adjusted(roll_date(month_of(since), roll)) == self.adjusted(since)
         return np.where(stays, roll_date(month_of(since) + months, roll), later)
+
+
+def _read_stub(text: str) -> int:
+    """A place in `STUBS`, from FpML's ShortInitial and LongFinal and their like."""
+    key = column_key(text).replace("_", "").replace("stub", "")
+    key = re.sub("final|end|last", "back", re.sub("initial|start|first", "front", key))
+    for at, name in enumerate(STUBS):
+        length, _, side = name.partition("_")
+        if key in (length + side, side + length) or (
+            length == "short" and key in (side, f"smart{side}")
+        ):
+            return at
+    if key == "no":
+        return 0
+    raise InputError(f"{quoted(text)} is not one of {', '.join(STUBS)}")
 
 
 def _read_roll(text: str) -> int:

@@ -24,7 +24,7 @@ _SYMBOLS |= {"dollars": "usd", "euro": "eur", "euros": "eur", "pounds": "gbp", "
 _WORD = re.compile(rf"{_CODES}|[$€£¥%]|[^\W_]+")
 # What may end a header with no brackets, as in notional_usd.
 UNIT_WORD = re.compile(f"{_CODES}|mm|mn|millions?|pct|percent|bps?|years?|yrs|months?")
-_AMOUNT = re.compile(r"(?i)(-?)([$€£¥]?) ?(-?[\d.,]+) ?(k|m|mm|mn|mio|bn|million|billion|)")
+_AMOUNT = re.compile(r"(?i)(-?)([$€£¥]?) ?(-?[\d.,]+) ?(k|m|mm|mn|mio|bn|million|billion|)(-?)")
 _LONGER_THAN_A_DAY = r"calendar|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?"
 _DAY_COUNTS = "lookback lockout payment_lag notice"
 # The words that only say what these columns mean anyway.
@@ -81,4 +81,4 @@ def in_full(amount: str, place: str, index: Index | None) -> str:
     if not (found := _AMOUNT.fullmatch(amount)) or not (found[2] or found[4]):
         return amount
     scale = read_header("notional", f"({found[2]} {found[4]})", place, index)[0]
-    return found[1] + found[3] + f"e{round(math.log10(scale))}" * (scale > 1)
+    return found[1] + found[5] + found[3] + f"e{round(math.log10(scale))}" * (scale > 1)

@@ -2,8 +2,9 @@
 
 import difflib
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from jaxrates.io.tables.table import Table, table_under, what_is_there
 from jaxrates.market.tenors import bare_unit
 from jaxrates.text import listed, quoted
 from jaxrates.trades.products import LINEAR, OPTIONS
+
+Labels: TypeAlias = str | Sequence[str] | None
 
 TYPES = LINEAR + OPTIONS
 TYPE_NAMES = {name: name for name in TYPES} | {
@@ -69,7 +72,10 @@ COLUMNS = {
         "trade_type strata_trade_type product_type product instrument_type deal_type instrument",
     ),
     "index": Column(
-        _ALL, "", "float_index floating_index floating_rate_index rate_index reference_rate"
+        _ALL,
+        "",
+        "float_index floating_index floating_rate_index rate_index reference_rate "
+        "floating_rate_option",
     ),
     "currency": Column(_ALL, "ccy", "notional_currency notional_ccy"),
     "notional": Column(_ALL, "nominal", "notional_amount nominal_amount principal amount"),
@@ -120,7 +126,11 @@ COLUMNS = {
     "day_count": Column(
         _ALL, "", "fixed_day_count fixed_leg_day_count day_count_convention day_counter"
     ),
-    "stub": Column(_SCHEDULED, "", "stub_type"),
+    "stub": Column(
+        _SCHEDULED,
+        "",
+        "stub_type stub_convention stub_rule stub_period_type stub_position stub_method",
+    ),
     "roll": Column(_SCHEDULED, "roll_convention", "rolls roll_rule roll_conv roll_type"),
     "roll_day": Column(_SCHEDULED),
     "month_end": Column(_SCHEDULED, "end_of_month eom", "eom_rule month_end_rule"),
@@ -131,7 +141,7 @@ COLUMNS = {
 }
 
 # Headers that are spelt like one of ours, and are plainly something else.
-_OTHERS = re.compile(r"trade_?date|(\w+_)?(ccy|currency|calendar|source)|notes?|role|convention")
+_OTHERS = re.compile(r"(\w+_)?(ccy|currency)|role|convention")
 _SIDE_WORD = re.compile(
     r"(pay(er|s)?|rec(eive[rs]?)?|re?cv)(_fixed)?|buy|sell|bought|sold|long|short"
 )
@@ -149,36 +159,80 @@ _SPELLINGS = {
     for alias in aliases.split()
 }
 
+# Words that systems spell in several ways, or add without changing what a header means.
+_SYNONYMS = (
+    (r"(^|_)leg(?=_[a-z]|$)", ""),
+    (r"(^|_)(floating|flt|variable)(?=_)", "float"),
+    (r"(^|_)fix(?=_)", "fixed"),
+    (r"(_?(pay(ment)?|pmt|coupon|cpn))?_?freq(uency)?$", "frequency"),
+    (r"(day_?count(er|_fraction|_basis|_convention|_method)?|dc[cf])$", "daycount"),
+    (r"(?<=fixed_)basis$", "daycount"),
+    (r"(?<=index)_name$", ""),
+    ("_", ""),
+)
+
+
+def _plain(key: str) -> str:
+    for pattern, word in _SYNONYMS:
+        key = re.sub(pattern, word, key)
+    return key
+
+
+_KIN = {
+    _plain(alias): name
+    for name, column in COLUMNS.items()
+    for alias in f"{name} {column.names} {column.loose}".split()
+}
+
 
 class Layout(NamedTuple):
-    """A trades table, the position of each column that it has, and what was not used."""
+    """A trades table and the positions of its columns.
+
+    Attributes:
+        places: Those that are read, by our names.
+        others: Those that are not.
+        declared: Those that the user calls labels.
+    """
 
     table: Table
     places: dict[str, int]
-    warnings: list[str]
+    others: list[int]
+    declared: list[int]
 
 
-def find_trades(source: Source) -> Layout:
+def find_trades(source: Source, labels: Labels = ()) -> Layout:
     table = find_layout(as_file(source), _table)
-    places = _places(table.columns, table.name)
-    misspelt, unused = [], []
-    for at, header in enumerate(table.columns):
-        if at in places.values() or not header:
-            continue
-        if _key(header) == "period_to_start":  # For the rows with no start date.
+    declared = _declared(table, labels)
+    headers = ["" if at in declared else header for at, header in enumerate(table.columns)]
+    places, others = _places(headers, table.name), []
+    if lost := [
+        quoted(table.columns[at]) for at in _places(table.columns).values() if at in declared
+    ]:
+        table = table.doubting(f"`labels=` keeps these terms out of the values: {listed(lost)}.")
+    width = max(at + 1 for at, header in enumerate(table.columns) if header)
+    for at in sorted(set(range(width)) - set(places.values())):
+        if header_key(headers[at]) == "period_to_start":  # For the rows with no start date.
             starts = table.text(places["start"])
             table = table.with_text(places["start"], np.where(starts == "", table.text(at), starts))
-        elif like := _meant(_key(header), places, table.text(at)):
-            misspelt.append(
-                f"{table.name}: the column {quoted(header)} is not known. Rename it {quoted(like)} "
-                "if that is meant, or else leave it out (`columns=`)."
-            )
         else:
-            unused.append(quoted(header))
-    if misspelt:
-        raise InputError("\n".join(misspelt))
-    warnings = [f"{table.name}: these columns were not used: {listed(unused, 30)}."] * bool(unused)
-    return Layout(_with_tenors(_with_every_trade(table, places), places), places, warnings)
+            others.append(at)
+    return Layout(_with_tenors(_with_every_trade(table, places), places), places, others, declared)
+
+
+def _declared(table: Table, labels: Labels) -> list[int]:
+    keys = [
+        {column_key(header) or header, header_key(header) or header} for header in table.columns
+    ]
+    if isinstance(labels, str):
+        labels = [labels] if labels in table.columns else labels.split(",")
+    names = {
+        column_key(text) or text: text for text in map(str.strip, map(str, labels or ())) if text
+    }
+    for key, name in names.items():
+        if not any(key in each for each in keys):
+            there = listed(map(quoted, filter(None, table.columns)), 30)
+            raise InputError(f"`labels=` names {quoted(name)}, but {table.name} has only {there}.")
+    return [at for at, each in enumerate(keys) if each & names.keys()]
 
 
 def _table(page: Page) -> Table:
@@ -234,16 +288,19 @@ def _with_tenors(table: Table, places: dict[str, int]) -> Table:
     return table
 
 
-def _key(header: str) -> str:
+def header_key(header: str) -> str:
+    """A header without what it has in brackets."""
     return column_key(header.partition("(")[0].partition("[")[0])
 
 
 def _places(headers: list[str], source: str | None = None) -> dict[str, int]:
     """Where each column is. Two headers for one are an error if the `source` is named."""
     spelt: dict[str, dict[int, list[int]]] = {}
-    for at, header in enumerate(headers):
-        if found := _SPELLINGS.get(_key(header).replace("_", "")):
+    for at, key in enumerate(map(header_key, headers)):
+        if found := _SPELLINGS.get(key.replace("_", "")):
             spelt.setdefault(found[0], {}).setdefault(found[1], []).append(at)
+        elif name := _KIN.get(_plain(key)):
+            spelt.setdefault(name, {}).setdefault(len(_SPELLINGS) + at, []).append(at)
     best = {name: spelt[name][min(spelt[name])] for name in COLUMNS if name in spelt}
     for positions in best.values():
         if source and len(positions) > 1:
@@ -252,14 +309,18 @@ def _places(headers: list[str], source: str | None = None) -> dict[str, int]:
     return {name: positions[0] for name, positions in best.items()}
 
 
-def _meant(key: str, places: dict[str, int], cells: np.ndarray) -> str | None:
-    """The absent column that an unknown header is probably a misspelling of."""
+def meant(key: str, places: dict[str, int], cells: np.ndarray, a_term: bool) -> str | None:
+    """The absent column that an unknown header is probably a misspelling of.
+
+    The header of a term that is checked in its own right must be nearer to count as one.
+    """
     if _OTHERS.fullmatch(key):
         return None
     absent = [alias for alias, name in _NAMES.items() if name not in places]
-    like = difflib.get_close_matches(key, absent, 1, 0.8)
-    like += [alias for alias in absent if key.startswith(f"{alias}_") and len(alias) > 5]
-    like += [name for name in COLUMNS if name in absent and key[3:] and name.startswith(key)]
+    like = difflib.get_close_matches(key, absent, 1, 0.92 if a_term else 0.8)
+    if not a_term:
+        like += [alias for alias in absent if key.startswith(f"{alias}_") and len(alias) > 5]
+        like += [name for name in COLUMNS if name in absent and key[3:] and name.startswith(key)]
     if not like and not {"side", "position", "payer"} & places.keys() and _are_sides(cells):
         return "side"
     return _NAMES[like[0]] if like else None

@@ -9,7 +9,8 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_columns import FLAGS, Columns
 from jaxrates.io.readers.trade_dates import Schedules
-from jaxrates.io.readers.trade_layout import CAPS, COLUMNS, FIXED_LEG, TYPES
+from jaxrates.io.readers.trade_layout import CAPS, COLUMNS, FIXED_LEG, TYPES, Labels
+from jaxrates.io.readers.trade_others import Others
 from jaxrates.io.tables.numerals import parse_number
 from jaxrates.io.tables.page import column_key
 from jaxrates.io.tables.sources import Source
@@ -57,9 +58,11 @@ def read_trades(
     *,
     unit: str | None = None,
     date_order: str | None = None,
+    labels: Labels = (),
 ) -> ReadTrades:
     """The trades of a file or DataFrame, which may name the market's index or a `known` one."""
-    columns = Columns(source, market.index, unit, date_order)
+    columns = Columns(source, market.index, unit, date_order, labels)
+    others = Others(columns)
     _refuse_what_does_not_apply(columns)
     indices, on = _indices(columns, market.index, known)
     markets = [market, *(Market(np.datetime64(market.today, "D"), each) for each in indices[1:])]
@@ -78,6 +81,7 @@ def read_trades(
         notice=columns.days("notice", _LONGEST_LAG, schedules.usual(lambda m: m.index.spot_lag)),
         sold=columns.flag("sold", 0) > 0,
     )
+    others.check(trades, schedules)
     ids = columns.ids
     if len(repeated := pd.unique(ids[pd.Index(ids).duplicated()])):
         columns.warnings.append(f"These ids are on several rows: {listed(map(quoted, repeated))}.")
@@ -89,6 +93,7 @@ def describe_trades(
 ) -> tuple[Table, dict[str, int], list[str], list[str]]:
     """The table, the position of each column used, and the notes and warnings, with no market."""
     columns = Columns(source, None, unit, date_order)
+    Others(columns)
     columns.numbers("notional")
     _strike(columns)
     _rates(columns, "spread")
@@ -220,11 +225,28 @@ def _position(columns: Columns, futures: Contract) -> tuple[np.ndarray, np.ndarr
         contrary = (kind * its_kind < 0) | (held * its_held < 0)
         columns.check(contrary, name, "it contradicts 'side'. To buy a swap is to pay fixed")
         kind, held = np.sign(kind + its_kind), np.sign(held + its_held)
+    _doubt_blank_sides(columns, option, kind, held, size)
     twice = (held != 0) & (size < 0)
     columns.check(twice, "side", "give a side or a negative amount, not both")
     size = np.where(held < 0, -size, size)
     call = np.where(option, kind >= 0, columns.of("cap cms_spread_cap"))
     return np.where(future, -100 * futures.point_value * size, size), call
+
+
+def _doubt_blank_sides(
+    columns: Columns, option: np.ndarray, kind: np.ndarray, held: np.ndarray, size: np.ndarray
+) -> None:
+    """A side that is blank on only some rows of a type may have been meant to carry on down."""
+    for default, said, signed in (
+        ("a payer or a call", kind, ~option),
+        ("long, or paying fixed", held, size < 0),
+    ):
+        stated = np.isin(columns.types, columns.types[said != 0])
+        if blank := listed(map(quoted, columns.ids[stated & (said == 0) & ~signed])):
+            columns.warnings.append(
+                f"Other trades of their type have a side, but {blank} have none. Each is taken "
+                f"as {default}."
+            )
 
 
 def _sides(columns: Columns, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,184 @@
+"""A column that is not read is a label, or agrees with what is priced, or refuses its row."""
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import jaxrates as jxr
+from jaxrates.io.readers.trades import read_trades
+from jaxrates.market.conventions import INDICES, Market
+
+DATES = {"start": "2025-06-12", "end": "2030-06-12"}
+SWAP = {"id": "a", "type": "swap", **DATES, "notional": "100000000", "fixed_rate": "3.3%"}
+SWAPTION = {"id": "a", "type": "swaption", "expiry": "1Y", "tenor": "5Y", "notional": "1e6"}
+SWAPTION |= {"strike": "4%"}
+EURIBOR = SWAP | {"index": "EURIBOR6M"}
+CAP = {"id": "a", "type": "cap", **DATES, "notional": "1e6", "strike": "4%"}
+CURVE = {"1Y": 0.041, "2Y": 0.039, "5Y": 0.038, "10Y": 0.0395, "20Y": 0.041, "30Y": 0.0405}
+
+
+def read(*rows, **arguments):
+    market = Market("2025-06-10", "ESTR" if "index" in rows[0] else "SOFR")
+    found = read_trades(pd.DataFrame(rows), market, INDICES, **arguments)
+    found.columns.faults.raise_if_any()
+    return found
+
+
+# A trade, a header, the cells that agree with what is priced, and those that do not.
+TERMS = [
+    (SWAP, "Amortization Type", "Bullet|None|N|0|Non-amortising", "Mortgage|Y"),
+    (SWAP, "ACCRETING", "false", "true"),
+    (SWAP, "Current Notional", "100,000,000|100mm", "80000000"),
+    (SWAP, "Leg 2 Notional", "-100000000", "90000000"),
+    (SWAP, "Step-up", "no", "0.25%"),
+    (SWAP, "Collar", "No", "2%/5%"),
+    (SWAP, "Min Rate", "", "0|0%|1%"),
+    (CAP, "Cap/Floor", "Cap", "Floor"),
+    (CAP, "Cap Level", "4%|4.0", "5%"),
+    (CAP, "Upper Strike", "0", "6%"),
+    (CAP, "Participation", "1|1.0|100%", "0.5|-1|0|1%"),
+    (CAP, "Barrier", "None|0", "6%"),
+    (CAP, "Knock-Out Level", "n/a", "6%"),
+    (CAP, "Payoff", "Vanilla", "Digital"),
+    (CAP, "Settlement Type", "Cash|Physical", "Annuity"),
+    (SWAPTION, "Delivery Method", "Physical|Swap", "ISDA cash"),
+    (SWAPTION, "Exercise Style", "European|E", "Bermudan|American"),
+    (SWAPTION | {"type": "bermudan"}, "Exercise Type", "Bermudan", "European|American"),
+    (SWAPTION, "Premium", "0.00", "25000"),
+    (SWAP, "Upfront Amount", "0|0.00|-", "150000|-0.5"),
+    (SWAP | {"Upfront Date": "2025-06-01"}, "Upfront Amount", "150000", ""),
+    (SWAP | {"Upfront Date": "2025-06-12"}, "Upfront Amount", "0", "150000"),
+    (SWAP, "Status", "Live|ACTIVE|Verified", "Terminated|Cancelled|Matured|X"),
+    (SWAP | {"start": "2020-06-12", "end": "2024-06-12"}, "Trade Status", "Matured", "Void"),
+    (SWAP, "Is Active", "Y", "N|0"),
+    (SWAP, "Early Termination Date", "", "2026-01-15"),
+    (SWAP, "Callable", "No", "Yes"),
+    (SWAP, "Business Day Convention", "Modified Following|MODFOLLOWING|MF", "Preceding|NONE"),
+    (SWAP, "Payment Convention", "ModifiedFollowing", "Following"),
+    (SWAP, "Maturity Date Adjustment", "NONE|MF", "Nearest"),
+    (SWAP | {"end": "2030-06-15"}, "Maturity Date Adjustment", "MF", "NONE"),
+    (SWAP, "Payment Calendar", "USNY|New York|USGS, USNY|US", "GBLO|USNY+GBLO|TARGET"),
+    (EURIBOR, "Holidays", "EUTA|TARGET2", "London"),
+    (SWAP, "Float Day Count", "ACT/360|A360", "30/360|ACT/365"),
+    (EURIBOR, "Floating Leg DCF", "Act/360", "30/360"),
+    (EURIBOR, "Pay Leg Basis", "30/360", "Act/360"),
+    (SWAP, "Reset Frequency", "1D|Daily|1Y", "3M"),
+    (EURIBOR, "Index Tenor", "6M", "3M|1D"),
+    (EURIBOR, "Fixing Days", "2|-2D", "0"),
+    (SWAP, "Float Payment Offset", "2D|2", "0|5"),
+    (SWAP, "Compounding Method", "Compounded|OIS|Flat", "Averaging|Simple"),
+    (EURIBOR, "Reset Type", "In Advance", "In Arrears"),
+    (SWAP, "First Regular Period Start", "2025-06-12|2026-06-12", "2025-09-12"),
+    (SWAP, "First Payment Date", "2026-06-16", "2025-12-12"),
+    (SWAP, "Float Maturity Date", "12 Jun 2030", "2029-06-12"),
+    (SWAP, "Receive Currency", "usd", "EUR"),
+    (SWAP, "Pay Spread", "0", "10"),
+    (SWAP, "Benchmark", "USD-SOFR-OIS Compound", "USD-LIBOR-BBA|Fed Funds|Term SOFR"),
+    (EURIBOR, "Forward Curve", "EUR-EURIBOR-6M", "EURIBOR 3M"),
+    (EURIBOR, "Discount Curve", "EUR-ESTR", "EURIBOR6M"),
+    (SWAP | {"start": ""}, "Settlement Date", "2025-06-12", "2024-06-12"),
+]
+
+
+@pytest.mark.parametrize(("trade", "header", "agree", "differ"), TERMS, ids=[x[1] for x in TERMS])
+def test_a_term_agrees_or_refuses_its_row(trade, header, agree, differ):
+    good = [trade | {header: cell, "id": f"good {cell}"} for cell in agree.split("|")]
+    assert not read(*good).columns.warnings
+    for cell in [*filter(None, differ.split("|")), "#REF!"]:
+        with pytest.raises(jxr.InputError) as refusal:
+            read(good[0], trade | {header: cell})
+        [line] = str(refusal.value).splitlines()
+        assert f"row 2, column '{header}': '{cell}'" in line
+        assert header in read(trade | {header: cell}, labels=[header]).columns.labels
+
+
+@pytest.mark.parametrize(
+    "cell", ["Amortising", "TERMINATED", "Knock-out", "Zero Coupon", "Callable", "Unadjusted"]
+)
+def test_a_term_shows_by_its_text_under_any_header_but_a_label(cell):
+    with pytest.raises(jxr.InputError, match=f"row 2, column 'Flavour': '{cell}' looks like"):
+        read(SWAP | {"Flavour": "Plain"}, SWAP | {"Flavour": cell})
+    assert not read(SWAP | {"Comment": cell}).columns.warnings
+
+
+def test_labels_are_kept_and_other_columns_get_a_warning():
+    known = "Desk,Book,Trader,Counterparty Name,CPTY_ID,Portfolio,Comments,Netting Set,Fee Account"
+    known += ",Trade Date,UTI,Legal Entity,Strategy,Description,External ID"
+    others = ["Colour", "Fixed Leg NPV", "Cap Vol", "Par Spread", "Confirmation Status"]
+    row = SWAP | dict.fromkeys([*known.split(","), *others], "x") | {"Gearing Factor": "1"}
+    columns = read(row).columns
+    assert {name: list(text) for name, text in columns.labels.items()} == {
+        name: ["x"] for name in [*known.split(","), *others]
+    }
+    [warning] = columns.warnings
+    assert "not used: " + ", ".join(map(repr, others)) + "." in warning
+    assert not read(row, labels=",".join(others).lower()).columns.warnings
+    with pytest.raises(jxr.InputError, match="`labels=` names 'Color', but"):
+        read(row, labels="Color")
+
+
+def test_a_label_that_may_show_a_term_gets_a_warning():
+    [warning] = read(SWAP | {"Description": "5Y amortising swap"}).columns.warnings
+    assert "not used: 'Description'" in warning
+    [warning] = read(SWAP | {"start": "", "Trade Date": "2024-01-05"}).columns.warnings
+    assert "not from the earlier 'Trade Date'" in warning
+    found = read(SWAP | {"margin": "250000"}, labels=["margin"])
+    assert found.trades.spread == 0
+    assert "keeps these terms out of the values: 'margin'" in found.columns.warnings[0]
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#N/A Requesting Data...", "#REF!", "#VALUE!"])
+@pytest.mark.parametrize("column", [*SWAP, "side", "spread", "index", "stub", "frequency", "price"])
+def test_an_error_cell_never_takes_a_default(column, error):
+    with pytest.raises(jxr.InputError) as refusal:
+        read(SWAP, SWAP | {"id": "b", column: error, "Desk": error})
+    [line] = str(refusal.value).splitlines()
+    assert f"row 2, column '{column}': '{error}' is" in line
+    assert line.endswith("a spreadsheet's error.")
+
+
+def test_a_merged_side_holds_for_its_rows_and_hidden_rows_get_a_warning(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["id", "type", "tenor", "notional", "fixed_rate", "side"])
+    for name in "abc":
+        book.active.append([name, "swap", "5Y", 1e7, "3.5%", "receiver" if name == "a" else None])
+    book.save(blank := tmp_path / "blank.xlsx")
+    book.active.merge_cells("F2:F4")
+    book.active.row_dimensions[3].hidden = True
+    book.save(merged := tmp_path / "merged.xlsx")
+    priced = jxr.price(merged, CURVE, date="2025-06-10")
+    assert priced.trades["pv"].round().tolist() == [-135_798] * 3
+    assert ["hidden" in warning for warning in priced.warnings] == [True]
+    [warning] = jxr.price(blank, CURVE, date="2025-06-10").warnings
+    assert "but 'b', 'c' have none" in warning
+
+
+def test_a_stub_convention_is_priced():
+    """QuantLib 1.44 gives 2,450,948.68."""
+    terms = {"end": "2030-09-12", "Stub Convention": "LongFinal", "Roll Convention": "Day12"}
+    priced = jxr.price(pd.DataFrame([SWAP | terms]), CURVE, date="2025-06-10")
+    assert priced.total == pytest.approx(2_450_948.68, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ({"floating_leg_frequency": "3M"}, {"float_frequency": "3M"}),
+        ({"Flt Pay Freq": "Quarterly"}, {"float_frequency": "3M"}),
+        ({"FixedLegPaymentFrequency": "6M"}, {"fixed_frequency": "6M"}),
+        ({"Fixed Leg DCF": "30/360"}, {"day_count": "30/360"}),
+        ({"Fixed Basis": "30/360"}, {"day_count": "30/360"}),
+        ({"Floating Leg Spread (bp)": "10"}, {"spread": "10bp"}),
+        ({"notional": "2500000-"}, {"notional": "-2500000"}),
+        ({"notional": "2.5mm-"}, {"notional": "-2500000"}),
+        ({"Stub Type": "ShortInitial"}, {"stub": "short_front"}),
+        ({"stub": "Long End"}, {"stub": "long_back"}),
+        ({"stub": "SmartFinal", "end": "2030-06-17"}, {"stub": "long_back", "end": "2030-06-17"}),
+        ({"stub": "SmartFinal", "end": "2030-06-19"}, {"stub": "short_back", "end": "2030-06-19"}),
+    ],
+    ids=str,
+)
+def test_other_spellings_of_a_term(theirs, ours):
+    theirs, ours = read(SWAP | theirs), read(SWAP | ours)
+    assert str(theirs.trades) == str(ours.trades)
+    assert not theirs.columns.warnings
