@@ -23,6 +23,7 @@ Starts = int | Sequence[Mapping[str, Any]] | None
 START_COUNTS = (1, 2, 7, 9, 16, 24)  # by the number of parameters whose starts are spread
 SIGMA_FROM_ZERO = 0.01
 SAME_START = 1e-5  # in u
+PRIOR_REACH = 0.25  # how far the starts lie from a prior's centre, in its distances
 
 
 class Kind(NamedTuple):
@@ -98,6 +99,16 @@ class Space:
     @functools.cached_property
     def volatilities(self) -> np.ndarray:
         return np.array([is_volatility(entry) for entry in self.entries])
+
+    def near(self, centres: np.ndarray, tightness: np.ndarray) -> "Space":
+        """The same space, whose further starts lie close to the centres of any priors."""
+        kinds = tuple(
+            kind._replace(starts=(centre - PRIOR_REACH / weight, centre + PRIOR_REACH / weight))
+            if kind.starts and weight * np.ptp(kind.starts) > 2 * PRIOR_REACH
+            else kind
+            for kind, centre, weight in zip(self.kinds, centres, tightness, strict=True)
+        )
+        return dataclasses.replace(self, kinds=kinds)
 
     def usable(self, u: np.ndarray) -> np.ndarray:
         """Points within the bounds, and off σ = 0, where the loss is level and a search stays."""

@@ -133,6 +133,7 @@ def set_up(
     fits_theta = any(target.fits_theta for target in listed)
     space = free_space(model, fixed, bounds or {}, fits_theta)
     centres, tightness = prior_rows(space, priors)
+    space = space.near(centres, tightness)
     weights = np.concatenate([loss_scale(target) for target in listed])
     root = max(int(np.count_nonzero(weights)), 1) ** 0.5
     observed = np.concatenate([compared(t, t.observed) for t in listed], axis=None)
