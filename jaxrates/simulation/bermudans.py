@@ -122,7 +122,8 @@ def bermudan(
         accruals: The day-count fraction of each payment. The default is the gaps between
             payments, the first of which is counted from the first exercise.
         notionals: The notional of each period, to amortise or accrete. The default is 1.
-        n_paths: The number of paths, which come in mirrored pairs.
+        n_paths: The number of paths, which come in mirrored pairs. With 0 the lattice alone gives
+            the price, several times as fast and with no noise, as it does by default in a `Book`.
         key: A `jax.random.key`, for other paths than the default ones.
         devices: The devices that share the paths. The default is all.
 
@@ -226,7 +227,9 @@ def _run(
     require_model(model)
     [strike], sign, chosen = as_finite(strike=strike), option_sign(payer), as_devices(devices)
     require_broadcast(strike=strike, payer=sign)
-    n_paths, dates = as_count("n_paths", n_paths, 4, MAX_PATHS), len(schedule.exercises)
+    if work is _report or not (isinstance(n_paths, int | np.integer) and n_paths == 0):
+        n_paths = as_count("n_paths", n_paths, 4, MAX_PATHS)
+    dates = len(schedule.exercises)
     require_memory(
         chosen,
         numbers_held(model.dynamics, dates, dates + len(schedule.payments))

@@ -1,10 +1,11 @@
 """The price of a right to exercise once, on one of several dates, under any kernel.
 
-A lattice values the right as if one or two directions of the curve were a Markov state. With one
-or two exponential kernels they are, and that is the price. Otherwise exact paths correct it. On a
-path the holder exercises when the flows are worth more than the lattice's next table is expected
-to be, given the whole past. The surprises in the tables make a martingale, which takes nearly all
-the noise out of that rule's value, and gives the dual upper bound with no paths within paths.
+A lattice values the right in one or two directions of the curve. With one or two exponential
+kernels they are a Markov state. Otherwise either the lattice corrects itself to first order, or
+exact paths correct it. On a path the holder exercises when the flows are worth more than the
+lattice's next table is expected to be, given the whole past. The tables' innovations make a
+martingale, which takes nearly all the noise out of that rule's value, and gives the dual upper
+bound with no nested simulation.
 
 These functions are the inside of `jit`: they check nothing, and take arrays of one precision.
 """
@@ -16,29 +17,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrates.model.covariance import is_markov
 from jaxrates.model.dynamics import Dynamics
-from jaxrates.numerics.arrays import EXACT, nan_unless
-from jaxrates.numerics.special import normal_cdf, safe_sqrt
+from jaxrates.numerics.arrays import EXACT, Tree, nan_unless, unfused_matmul
+from jaxrates.numerics.special import safe_sqrt
 from jaxrates.simulation.devices import Devices, as_devices, on_each, paths_at_once
-from jaxrates.simulation.lattice import Table, value_tables
+from jaxrates.simulation.lattice import Grid, Induction, induction, smooth_exercise
 from jaxrates.simulation.moments import Moments, pooled
 from jaxrates.simulation.sampling import Sampler
 from jaxrates.simulation.states import (
     ExerciseRight,
     States,
     exposure_of,
+    is_exact,
     normals_a_period,
     states_of,
 )
 
 PATHS, FEWEST_AT_ONCE = 2**12, 256
-# A decision is spread over this share of the standard deviation of what waiting gives up, which
-# makes the price smooth. The rule then exercises at random, so its value is still a lower bound.
-HESITATION = 0.01
-# The most that a bond's logarithm may change over a cell of the lattice. The lattice is about 0.3%
-# out there, and soon far more.
-STEEPEST = 0.8
+# The lattice's points along each direction: for one and two exponential kernels, and for the rest.
+SHAPES, SHAPE_WITH_MEMORY = {1: (128,), 2: (64, 32)}, (48, 36)
 # The boundary is looked for at these numbers of standard deviations from the forward curve.
 LINE = np.linspace(-5, 5, 201)
 
@@ -71,10 +68,16 @@ class _Outcome(NamedTuple):
 
 
 class _Solution(NamedTuple):
+    """The lattice of a right whose flows were divided by `scale`, the largest of them.
+
+    The scale is NaN if the dates are out of order, or bonds are too volatile for the lattice.
+    """
+
     values: Array
+    live: Array
     states: States
-    tables: Table
-    price: Array
+    lattice: Induction
+    scale: Array
 
 
 def exercise_price(
@@ -84,13 +87,17 @@ def exercise_price(
     n_paths: int = PATHS,
     devices: Devices | None = None,
 ) -> tuple[Array, Array]:
-    """Today's value of the right, in the units of its flows, and the standard error of that."""
-    solution, scale = _solved(dynamics, right)
-    price, stderr = solution.price, jnp.zeros_like(scale)
-    if not lattice_is_exact(dynamics):
+    """Today's value of the right, in the units of its flows, and the standard error of that.
+
+    With `n_paths` of zero the lattice alone gives it, as it always does under Hull-White and G2++.
+    """
+    for_paths = n_paths > 0 and not is_exact(dynamics)
+    solution = _solved(dynamics, right, for_paths)
+    price, stderr = solution.lattice.price, jnp.zeros_like(solution.scale)
+    if for_paths:
         [correction], [stderr] = _simulated(solution, 1, key, n_paths, devices)
         price += correction
-    return scale * jnp.maximum(price, 0.0), scale * stderr
+    return solution.scale * jnp.maximum(price, 0.0), solution.scale * stderr
 
 
 def exercise_report(
@@ -100,16 +107,17 @@ def exercise_report(
     n_paths: int = PATHS,
     devices: Devices | None = None,
 ) -> ExerciseReport:
-    """The same price and standard error as `exercise_price`, and more."""
-    solution, scale = _solved(dynamics, right)
+    """The same price and standard error as `exercise_price`, and more. It needs paths."""
+    solution = _solved(dynamics, right, for_paths=True)
     means, errors = _simulated(solution, len(_Outcome._fields), key, n_paths, devices)
     (correction, gap), (stderr, gap_stderr) = means[:2], errors[:2]
-    if lattice_is_exact(dynamics):
-        # The price is then the lattice's, so the bound is measured from that.
-        gap, gap_stderr = gap + correction, gap_stderr + stderr
-        correction = stderr = jnp.zeros_like(scale)
-    amounts = jnp.stack([solution.price + correction, stderr, gap, gap_stderr])
-    price, stderr, gap, gap_stderr = scale * jnp.maximum(amounts, 0.0)
+    price = solution.lattice.price + correction
+    if is_exact(dynamics):
+        # The price is then the lattice's alone, so the bound is measured from that.
+        bound, price = price + gap, _solved(dynamics, right, for_paths=False).lattice.price
+        gap, gap_stderr, stderr = bound - price, gap_stderr + stderr, jnp.zeros_like(stderr)
+    amounts = solution.scale * jnp.maximum(jnp.stack([price, stderr, gap, gap_stderr]), 0.0)
+    price, stderr, gap, gap_stderr = amounts
     return ExerciseReport(price, stderr, gap, gap_stderr, means[2:], _boundary(solution))
 
 
@@ -119,34 +127,25 @@ def padded_shape(exercises: int, flows: int) -> tuple[int, int]:
     return max(exercises, 32 * scale), 64 * scale * -(-flows // (64 * scale))
 
 
-def lattice_is_exact(dynamics: Dynamics) -> bool:
-    """Whether the lattice holds the whole state, as under Hull-White and G2++."""
-    return is_markov(dynamics) and len(dynamics.factors) <= 2
-
-
 def numbers_held(dynamics: Dynamics, dates: int, flows: int) -> int:
     """Roughly the most numbers that a price holds at once, however many paths it takes."""
     return 8 * normals_a_period(dynamics) * dates * (dates + flows)
 
 
-def _solved(dynamics: Dynamics, right: ExerciseRight) -> tuple[_Solution, Array]:
-    """The lattice of the right with its largest flow scaled to one, and that flow.
-
-    The flow is NaN if the dates are out of order, or bonds are too volatile for the lattice.
-    """
-    largest = jax.lax.stop_gradient(jnp.abs(right.values).max())
+def _solved(dynamics: Dynamics, right: ExerciseRight, for_paths: bool) -> _Solution:
+    exercises, times, values, reference = right
+    reference = jax.lax.stop_gradient(values if reference is None else reference)
+    largest = jnp.abs(reference).max()
     scale = jnp.where(largest > 0, largest, 1.0)
-    right = right._replace(values=right.values / scale)
+    values, reference = values / scale, reference / scale
 
-    directions = 1 if is_markov(dynamics) and len(dynamics.factors) == 1 else 2
-    states = states_of(dynamics, right, directions)
-    tables = value_tables(right.values, states)
-    first = jax.tree.map(lambda x: x[0], tables)
-    variances = jnp.sum(states.news()[0] ** 2, axis=1)
-    price = first.mean(jnp.zeros_like(variances)[:, None], variances)[0]
-    steps = jnp.abs(states.exposures()) * tables.cell[..., None] * (right.values != 0)[:, None]
-    valid = jnp.all(jnp.diff(right.exercises, prepend=0) >= 0) & (steps.max() <= STEEPEST)
-    return _Solution(right.values, states, tables, price), nan_unless(valid, scale)
+    states = states_of(dynamics, exercises, times, reference, for_paths)
+    shape = SHAPES[len(dynamics.factors)] if is_exact(dynamics) else SHAPE_WITH_MEMORY
+    markov = for_paths or len(shape) == 1
+    lattice = induction(values, reference, times >= exercises[:, None], states, shape, markov)
+    valid = jnp.all(jnp.diff(exercises, prepend=0) >= 0) & lattice.resolved
+    live = jnp.any(reference != 0, axis=1)
+    return _Solution(values, live, states, lattice, nan_unless(valid, scale))
 
 
 def _simulated(
@@ -157,7 +156,7 @@ def _simulated(
     dates, normals, flows = solution.states.bonds.shape
     pairs = -(-n_paths // 2)
     share = -(-pairs // len(devices))
-    work_a_path = 2 * sum(solution.tables.values.shape[1:]) + dates * (normals + flows // 16)
+    work_a_path = 2 * sum(solution.lattice.tables.shape[1:]) + dates * (normals + flows // 16)
     chunks = -(-2 * share // max(paths_at_once(devices, work_a_path, 0), FEWEST_AT_ONCE))
     chunk = -(-share // chunks)
 
@@ -182,61 +181,68 @@ def _outcome(solution: _Solution, normals: Array) -> _Outcome:
 
     Paths are drawn under the measure of the money-market account, and weighted back.
     """
-    values, states, tables, _ = solution
+    values, live, states, lattice, _ = solution
     shocks = jnp.moveaxis(normals, 0, -1) + states.account[..., None]
     log_weights = jnp.sum(states.account[..., None] * (states.account[..., None] / 2 - shocks), 1)
     weights = jnp.exp(jnp.cumsum(log_weights, axis=0))
-    state = states.state_under(shocks)
-    news = states.news()
-    expected = state - jnp.einsum("kan,knm->kam", news, shocks, precision=EXACT)
-    variances = jnp.sum(news**2, axis=2)
-    ahead = jax.tree.map(lambda x: jnp.roll(x, -1, axis=0), (tables, expected, variances))
-    given_up = values - jnp.pad(values[1:], [(0, 1), (0, 0)])
-    moves = jnp.einsum("kaj,kj->ka", states.exposures(), given_up, precision=EXACT)
-    widths = HESITATION * safe_sqrt(jnp.sum(moves**2, axis=1)) + 1e-9
+    count, paths = states.account.size, len(normals)
+    state = unfused_matmul(states.state.reshape(-1, count), shocks.reshape(count, paths))
+    state = state.reshape(len(values), -1, paths)
+    own = states.state[np.arange(len(values)), :, np.arange(len(values))]
+    expected = state - jnp.matmul(own, shocks, precision=EXACT)
+    tables, widths = (lattice.grids, lattice.tables), lattice.boundary_widths()
+    ahead = _a_date_later((*tables, expected, jnp.sum(own**2, axis=2)))
 
     def step(carry: tuple[Array, ...], date: tuple[Any, ...]) -> tuple[tuple[Array, ...], Any]:
-        logs, alive, martingale = carry
-        flows, bonds, shock, weight, table, z, (following, centres, variance), width, last = date
+        """The price smooths the decision, for its Greeks. The bound and the chances do not."""
+        logs, smoothly_alive, alive, martingale = carry
+        flows, bonds, shock, weight, (grid, table), z, following, width, live, last = date
         logs += jnp.matmul(shock.T, bonds, precision=EXACT) - jnp.sum(bonds**2, axis=0) / 2
         payoff = jnp.matmul(jnp.exp(logs), flows, precision=EXACT)
-        now = table.mean(z, jnp.zeros_like(variance))
-        waiting = jnp.where(last, 0.0, following.mean(centres, variance))
-        chance = normal_cdf((payoff - jnp.maximum(waiting, 0.0)) / width) * jnp.any(flows != 0)
-        correction = alive * weight * (waiting + chance * (payoff - waiting) - now)
+        now = grid.mean(table, z, jnp.zeros_like(grid.cell))
+        waiting = jnp.where(last, 0.0, Grid.mean(*following))
+        ramp, chance = (live * x for x in smooth_exercise(payoff - waiting, width))
+        correction = smoothly_alive * weight * (waiting + ramp - now)
+        stops = payoff > jnp.maximum(waiting, 0.0)
+        earned = alive * weight * (jnp.where(stops, payoff, waiting) - now)
         dual = jnp.where(payoff > 0, weight * (payoff - now) - martingale, -jnp.inf)
-        carry = logs, alive * (1 - chance), martingale + weight * (now - waiting)
-        return carry, (correction, dual, alive * chance)
+        martingale += weight * (now - waiting)
+        carry = logs, smoothly_alive * (1 - chance), alive * ~stops, martingale
+        return carry, (correction, earned, dual, alive * stops)
 
     ones = jnp.ones_like(weights[0])
-    start = jnp.zeros((len(ones), values.shape[1]), ones.dtype), ones, jnp.zeros_like(ones)
+    start = jnp.zeros((len(ones), values.shape[1]), ones.dtype), ones, ones, jnp.zeros_like(ones)
     last = np.arange(len(values)) == len(values) - 1
-    dates = values, states.bonds, shocks, weights, tables, state, ahead, widths, last
-    end, (corrections, duals, chances) = jax.lax.scan(
+    dates = values, states.bonds, shocks, weights, tables, state, ahead, widths, live, last
+    end, (corrections, earnings, duals, chances) = jax.lax.scan(
         jax.checkpoint(step, prevent_cse=False), start, dates
     )
-    correction = corrections.sum(axis=0)
-    return _Outcome(correction, jnp.maximum(duals.max(axis=0), -end[2]) - correction, chances)
+    gap = jnp.maximum(duals.max(axis=0), -end[-1]) - earnings.sum(axis=0)
+    return _Outcome(corrections.sum(axis=0), gap, chances)
 
 
 def _boundary(solution: _Solution) -> Array:
     """Where exercise begins, as the curve moves in the likeliest way that raises each swap."""
-    values, states, tables, _ = solution
-    variances = jnp.roll(jnp.sum(states.news() ** 2, axis=2), -1, axis=0)
-    following = jax.tree.map(lambda x: jnp.roll(x, -1, axis=0), tables)
-    following = following._replace(values=following.values.at[-1].set(0))
+    values, _, states, lattice, _ = solution
+    *ahead, tables = _a_date_later(
+        (states.transitions, states.variances, lattice.grids, lattice.tables)
+    )
     line = jnp.asarray(LINE, values.dtype)
 
     def crossing(date: tuple[Any, ...]) -> Array:
-        flows, swap, exposure, kept, table, variance = date
+        flows, swap, exposure, transition, variance, grid, table = date
         way = jnp.sum(exposure * swap, axis=1)
         way /= jnp.linalg.norm(way)
         slopes, drift = jnp.sum(way[:, None] * exposure, axis=0), jnp.sum(exposure**2, axis=0) / 2
-        waiting = table.mean(jnp.sum(kept * way, axis=1)[:, None] * line, variance)
+        waiting = grid.mean(table, jnp.sum(transition * way, axis=1)[:, None] * line, variance)
         gain = jnp.sum(flows * jnp.exp(line[:, None] * slopes - drift), 1) - jnp.maximum(waiting, 0)
         past = jnp.argmax(gain > 0)
         place = line[past] - (line[1] - line[0]) * gain[past] / (gain[past] - gain[past - 1])
         return nan_unless(past > 0, jnp.exp(place * slopes - drift))
 
-    dates = values, exposure_of(values), states.exposures(), states.persistence()
-    return jax.lax.map(crossing, (*dates, following, variances))
+    dates = values, exposure_of(values), states.exposures, *ahead, tables.at[-1].set(0)
+    return jax.lax.map(crossing, dates)
+
+
+def _a_date_later(tree: Tree) -> Tree:
+    return jax.tree.map(lambda x: jnp.roll(x, -1, axis=0), tree)

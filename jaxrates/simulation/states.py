@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrates.model.covariance import shock_nodes
+from jaxrates.model.covariance import is_markov, shock_nodes
 from jaxrates.model.dynamics import Dynamics
 from jaxrates.numerics.arrays import EXACT, unfused_matmul
 from jaxrates.numerics.special import safe_sqrt
@@ -20,14 +20,16 @@ from jaxrates.numerics.special import safe_sqrt
 NODES = 20
 # The most values of Ψ that are held at once.
 VALUES_AT_ONCE = 2**20
-# A direction with less than this share of the leading one's standard deviation fades out, so that
-# prices stay smooth where a covariance loses rank. Variances lose about its square.
-FAINT = 1e-3
+# Ridge regularisation, as a share of the leading standard deviation, which keeps Greeks smooth
+# where a covariance loses rank: of the paths' normals, and of the state's second direction.
+NORMALS_RIDGE, STATE_RIDGE = 1e-3, 2e-3
+# Two exponential kernels get less, as the state is then to be exact.
+MARKOV_RIDGE = 1e-4
 # How fast, over the dates that are left, a swap's weight in each direction falls off. These give
 # small dual gaps on rough and humped kernels, with one factor and with two.
-FAST, SLOW = 60.0, 3.0
-# The second portfolio differs little from the first, so it is held larger, lest that be `FAINT`.
-SECOND_SIZE = 10.0
+FAST_DECAY, SLOW_DECAY = 60.0, 3.0
+# The second portfolio has this much of every flow, so that it sees the numeraire too.
+NUMERAIRE_SHARE = 0.01
 
 
 class ExerciseRight(NamedTuple):
@@ -40,8 +42,9 @@ class ExerciseRight(NamedTuple):
         times: The times of all cash flows, in any order, (flows,).
         values: Today's value of each flow that an exercise enters, (exercises, flows). It is zero
             for a flow before that exercise.
-        reference: The `values` on the base market, if these are a scenario's. All that depends on
-            them alone is computed once under `vmap` over `values`.
+        reference: The `values` on the base market, if these are a scenario's. They choose the
+            state, so `vmap` over `values` then does the model's share of the work once. A row of
+            zeros is no exercise, and no derivative goes through them.
     """
 
     exercises: Array
@@ -51,65 +54,75 @@ class ExerciseRight(NamedTuple):
 
 
 class States(NamedTuple):
-    """Loadings on the independent normals ε of each period up to an exercise date.
+    """The law of a state z of one or two directions, and loadings on each period's normals.
 
-    The state z has one or two directions. They are uncorrelated and of unit variance, and so far
-    as a period's normals move them, they move independently.
+    The directions are uncorrelated and of unit variance, and their innovations are uncorrelated.
 
     Attributes:
-        bonds: Of a period's change in X, (periods, normals, flows).
-        account: Of the log of the money-market account, (periods, normals).
-        state: Of z at each date, (dates, directions, periods, normals).
+        exposures: Cov(z, X) at each date, (dates, directions, flows).
+        transitions: Cov(z, z a date earlier), (dates, directions, directions).
+        variances: Of the innovations of z, (dates, directions).
+        bonds: The loadings of a period's change in X, (periods, normals, flows).
+        account: Those of the log of the money-market account, (periods, normals).
+        state: Those of z at each date, (dates, directions, periods, normals).
     """
 
+    exposures: Array
+    transitions: Array
+    variances: Array
     bonds: Array
     account: Array
     state: Array
 
-    def exposures(self) -> Array:
-        """Cov(z, X) at each date, (dates, directions, flows)."""
-        return self.state_under(self.bonds)
 
-    def state_under(self, shocks: Array) -> Array:
-        """z for each column of shocks (periods, normals, columns): (dates, directions, columns)."""
-        size = self.account.size
-        flat = unfused_matmul(self.state.reshape(-1, size), shocks.reshape(size, -1))
-        return flat.reshape(*self.state.shape[:2], -1)
+def states_of(
+    dynamics: Dynamics, exercises: Array, times: Array, values: Array, for_paths: bool
+) -> States:
+    """The state that suits a right with these flows.
 
-    def persistence(self) -> Array:
-        """The covariance of z at the next date with z at each, (dates, directions, directions)."""
-        following = jnp.concatenate([self.state[1:], jnp.zeros_like(self.state[:1])])
-        return jnp.einsum("kapn,kbpn->kab", following, self.state, precision=EXACT)
-
-    def news(self) -> Array:
-        """The loadings of z on its own period's normals, (dates, directions, normals)."""
-        dates = np.arange(len(self.state))
-        return self.state[dates, :, dates]
-
-
-def states_of(dynamics: Dynamics, right: ExerciseRight, directions: int) -> States:
-    bonds, account = _periods(dynamics, right)
-    # Each period gets one more normal, which moves no bond. It keeps the second direction's
-    # variance at one where the curve has no such direction.
-    bonds, account = jnp.pad(bonds, [(0, 0), (0, 1), (0, 0)]), jnp.pad(account, [(0, 0), (0, 1)])
-    lags = np.subtract.outer(np.arange(len(bonds)), np.arange(len(bonds)))[..., None]
-    mixed = jnp.einsum("akj,pnj->akpn", _mixes(right), bonds, precision=EXACT)
-    first, second = jnp.where(lags >= 0, mixed, 0.0)
+    An innovation is what the previous state does not predict, or `for_paths` what the whole past
+    does not. Paths also get only a few normals a period.
+    """
+    # Each period gets one more normal, which moves no bond. It is the second direction's ridge.
+    loadings = jnp.pad(_periods(dynamics, exercises, times, for_paths), [(0, 0), (0, 1), (0, 0)])
+    dates, normals, _ = loadings.shape
+    bonds = loadings[..., :-1].reshape(dates * normals, -1)
+    # How many normals before the last one of each date's own period each normal comes.
+    lags = (jnp.arange(1, dates + 1)[:, None, None] * normals - 1) - jnp.arange(dates * normals)
+    mixed = unfused_matmul(_portfolios(exercises, values).reshape(2 * dates, -1), bonds.T)
+    first, second = jnp.where(lags >= 0, mixed.reshape(2, dates, 1, -1), 0.0)
     scale = _inverse_root(_product(first, first))
-    first, second = first * scale, second * scale
-    if directions == 1:
-        return States(bonds, account, first[:, None])
+    state = first * scale
+    if not (is_exact(dynamics) and len(dynamics.factors) == 1):
+        second = (second - _product(state, second) * state) * scale
+        second = jnp.where(lags == 0, MARKOV_RIDGE if is_exact(dynamics) else STATE_RIDGE, second)
+        state = jnp.concatenate([state, second * _inverse_root(_product(second, second))], axis=1)
 
-    idle = (lags == 0) & (np.arange(bonds.shape[1]) == bonds.shape[1] - 1)
-    second = jnp.where(idle, FAINT, second - _product(first, second) * first)
-    second *= _inverse_root(_product(second, second))
-    # Turn the two so that what was known of them a date earlier is uncorrelated, larger part first.
-    one, other = (jnp.where(lags > 0, direction, 0.0) for direction in (first, second))
-    excess = _product(one, one) - _product(other, other) + FAINT**2
-    angle = jnp.arctan2(2 * _product(one, other), excess) / 2
-    cos, sin = jnp.cos(angle), jnp.sin(angle)
-    state = jnp.stack([cos * first + sin * second, cos * second - sin * first], axis=1)
-    return States(bonds, account, state)
+    exposures = unfused_matmul(state.reshape(-1, len(bonds)), bonds).reshape(*state.shape[:2], -1)
+    transitions = _covariances(state, a_date_earlier(state))
+    known = jnp.where(lags >= normals, state, 0.0) if for_paths else transitions
+    turn = _principal_axes(_covariances(known, known))
+    exposures, transitions, known, state = (
+        jnp.matmul(turn, x, precision=EXACT) for x in (exposures, transitions, known, state)
+    )
+    return States(
+        exposures,
+        _covariances(transitions, a_date_earlier(turn)),
+        1 - jnp.sum(known**2, axis=2),
+        loadings[..., :-1],
+        loadings[..., -1],
+        state.reshape(dates, -1, dates, normals),
+    )
+
+
+def is_exact(dynamics: Dynamics) -> bool:
+    """Whether two directions hold the whole state, as under Hull-White and G2++."""
+    return is_markov(dynamics) and len(dynamics.factors) <= 2
+
+
+def a_date_earlier(values: Array) -> Array:
+    """The previous entry along the first axis, and zero for the first."""
+    return jnp.concatenate([jnp.zeros_like(values[:1]), values[:-1]])
 
 
 def normals_a_period(dynamics: Dynamics) -> int:
@@ -121,46 +134,63 @@ def exposure_of(values: Array) -> Array:
     return _shares(jnp.maximum(values, 0.0)) - _shares(jnp.maximum(-values, 0.0))
 
 
-def _periods(dynamics: Dynamics, right: ExerciseRight) -> tuple[Array, Array]:
-    """Each period's shocks, projected on those of a few bonds that span the whole curve."""
-    exercises, times, factors = right.exercises, right.times, dynamics.factors
+def _periods(dynamics: Dynamics, exercises: Array, times: Array, for_paths: bool) -> Array:
+    """The loadings of the bonds, and then of the account, on a normal for each node and factor.
+
+    For paths they are projected on those of a few bonds that span the whole curve.
+    """
+    factors = dynamics.factors
     kernels = [factor.effective for factor in factors]
     last = jnp.maximum(times.max(), exercises[-1])
-    shares = np.r_[0, np.geomspace(0.6, 0.005, normals_a_period(dynamics) - 2)].astype(times.dtype)
+    spanning = normals_a_period(dynamics) - 1 if for_paths else 0
+    shares = np.r_[0, np.geomspace(0.6, 0.005, normals_a_period(dynamics) - 2)][:spanning]
     root = dynamics.correlation_root() if dynamics.correlations else jnp.ones((1, 1), times.dtype)
 
-    def period(parts: tuple[Array, Array, Array, list[Array]]) -> tuple[Array, Array]:
+    def period(parts: tuple[Array, Array, Array, list[Array]]) -> Array:
         end, ages, weights, sigmas = parts
         life = (last - end)[None]
-        lives = jnp.concatenate([shares * life, jnp.maximum(times - end, 0.0), life])
+        lives = [shares.astype(times.dtype) * life, jnp.maximum(times - end, 0.0), life]
         loadings = []
         for kernel, sigma, row in zip(kernels, sigmas, root, strict=True):
-            levels = kernel.primitive(lives[:, None] + ages)
-            # The money-market account is a bond that has no time left when the shock comes.
-            levels = jnp.pad(levels, [(1, 0), (0, 0)])
-            loading = (levels[-1] - levels[:-1]) * (sigma * safe_sqrt(weights))
-            loadings.append((loading[:, None] * row[:, None]).reshape(len(loading), -1))
+            levels = kernel.primitive(jnp.concatenate(lives) + ages[:, None])
+            # The last bond becomes the account, which has no time left when the shock comes.
+            loading = levels[:, -1:] - levels * (jnp.arange(levels.shape[1]) < levels.shape[1] - 1)
+            loading *= (sigma * safe_sqrt(weights))[:, None]
+            loadings.append((row[:, None, None] * loading).reshape(-1, loading.shape[1]))
         loading = sum(loadings[1:], loadings[0])
-        basis = _orthonormal(loading[1 : 1 + len(shares)])
-        projected = jnp.matmul(basis, loading.T, precision=EXACT)
-        return projected[:, 1 + len(shares) :], projected[:, 0]
+        if for_paths:
+            loading = jnp.matmul(_orthonormal(loading[:, :spanning].T), loading, precision=EXACT)
+        return loading[:, spanning:]
 
-    starts = jnp.concatenate([jnp.zeros_like(exercises[:1]), exercises[:-1]])
-    parts = exercises, *shock_nodes(dynamics, exercises, 0.5, starts, NODES)
+    parts = exercises, *shock_nodes(dynamics, exercises, 0.5, a_date_earlier(exercises), NODES)
     if parts[1].size * len(times) * len(factors) <= VALUES_AT_ONCE:
         return jax.vmap(period)(parts)
     return jax.lax.map(jax.checkpoint(period, prevent_cse=False), parts)
 
 
-def _mixes(right: ExerciseRight) -> Array:
+def _portfolios(exercises: Array, values: Array) -> Array:
     """Two portfolios of X for each date: mostly the next swap to enter, and those after it."""
-    waits = right.exercises - right.exercises[:, None]
+    waits = exercises - exercises[:, None]
     progress = jnp.maximum(waits, 0.0) / jnp.where(waits[:, -1:] > 0, waits[:, -1:], 1.0)
-    weights = _shares(jnp.triu(jnp.stack([jnp.exp(-FAST * progress), (1 + SLOW * progress) ** -2])))
-    # The second has a little of every flow, so that it sees the numeraire too.
-    swaps = exposure_of(right.values)
-    swaps = jnp.stack([swaps, SECOND_SIZE * swaps + jnp.abs(swaps) / SECOND_SIZE])
-    return jnp.matmul(weights, swaps, precision=EXACT)
+    fast, slow = jnp.exp(-FAST_DECAY * progress), (1 + SLOW_DECAY * progress) ** -2
+    weights = jnp.triu(jnp.stack([fast, slow])) * jnp.any(values != 0, axis=1)
+    swaps = exposure_of(values)
+    swaps = jnp.stack([swaps, swaps + NUMERAIRE_SHARE * jnp.abs(swaps)])
+    return jnp.matmul(_shares(weights), swaps, precision=EXACT)
+
+
+def _covariances(one: Array, other: Array) -> Array:
+    return jnp.einsum("kan,kbn->kab", one, other, precision=EXACT)
+
+
+def _principal_axes(covariances: Array) -> Array:
+    """The rotations that make each date's covariance diagonal, with the larger variance first."""
+    if covariances.shape[1] == 1:
+        return jnp.ones_like(covariances)
+    excess = covariances[:, :1, :1] - covariances[:, 1:, 1:] + 1e-6
+    angle = jnp.arctan2(2 * covariances[:, :1, 1:], excess) / 2
+    phases = np.array([[0, -np.pi / 2], [np.pi / 2, 0]], covariances.dtype)
+    return jnp.cos(angle + phases)
 
 
 def _shares(values: Array) -> Array:
@@ -169,9 +199,9 @@ def _shares(values: Array) -> Array:
 
 
 def _orthonormal(rows: Array) -> Array:
-    """Gram-Schmidt, in which a row that adds only a `FAINT` direction shrinks to nothing."""
+    """Gram-Schmidt, in which a row that adds less than the ridge shrinks to nothing."""
     rows = rows * _inverse_root(jnp.sum(rows[0] ** 2))
-    padded = jnp.concatenate([rows, FAINT * jnp.eye(len(rows), dtype=rows.dtype)], axis=1)
+    padded = jnp.concatenate([rows, NORMALS_RIDGE * jnp.eye(len(rows), dtype=rows.dtype)], axis=1)
 
     def take(rest: Array, index: Array) -> tuple[Array, Array]:
         unit = rest[index] * jax.lax.rsqrt(jnp.sum(rest[index] ** 2))
@@ -181,8 +211,8 @@ def _orthonormal(rows: Array) -> Array:
 
 
 def _product(one: Array, other: Array) -> Array:
-    """The covariance at each date of two sets of loadings, (dates, periods, normals)."""
-    return jnp.sum(one * other, axis=(1, 2), keepdims=True)
+    """The covariance at each date of two sets of loadings, (dates, 1, normals)."""
+    return jnp.sum(one * other, axis=2, keepdims=True)
 
 
 def _inverse_root(variance: Array) -> Array:
