@@ -1,4 +1,4 @@
-"""The one exception for bad input, and how messages name the argument that would help.
+"""Errors, notes and warnings, and how they name the argument that would help.
 
 Errors, notes and warnings write an argument in backquotes with an equals sign, as in `unit=` or
 `unit="percent"`. They are plain text, so they may be joined, saved and sent between processes. The
@@ -7,7 +7,7 @@ command line shows them through `as_flags`, and the service through `as_fields`.
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -27,6 +27,25 @@ class InputError(ValueError):
         ...     print(error)
         Cannot read absent.csv: No such file or directory.
     """
+
+
+class Remarks:
+    """The notes and warnings of everything that was read."""
+
+    def __init__(self, *others: Any) -> None:
+        self.notes = [note for other in others for note in other.notes]
+        self.warnings = [warning for other in others for warning in other.warnings]
+
+    def keep(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
+        self.notes += notes
+        self.warnings += warnings
+
+    def fields(self, *summary: str) -> dict[str, Any]:
+        """`notes`, after any summary, and `warnings`, as a result has them. Each is said once."""
+        return {
+            "notes": tuple(dict.fromkeys([*summary, *self.notes])),
+            "warnings": tuple(dict.fromkeys(self.warnings)),
+        }
 
 
 def as_flags(message: str) -> str:

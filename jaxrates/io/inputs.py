@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 
-from jaxrates.errors import InputError, renamed
+from jaxrates.errors import InputError, Remarks, renamed
 from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.readers.quotes import read_curve
 from jaxrates.io.tables.sources import Source
@@ -27,19 +27,6 @@ ModelSource: TypeAlias = Union[Model, "SavedModel", str, os.PathLike[str], None]
 Fixings: TypeAlias = Source | Mapping[str, Source] | Sequence[tuple[str | None, Source]] | None
 
 _RECENT = 20  # Fixings that the curve's first rate is compared with.
-
-
-class Remarks:
-    """The notes and warnings of everything that was read."""
-
-    def __init__(self, *others: Any) -> None:
-        self.notes, self.warnings = list[str](), list[str]()
-        for other in others:
-            self.keep(other.notes, other.warnings)
-
-    def keep(self, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
-        self.notes += notes
-        self.warnings += warnings
 
 
 class CurveOptions(NamedTuple):

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.readers.fixings import fixings_of
-from jaxrates.io.readers.history import history_in
-from jaxrates.io.readers.quotes import as_table, curve_in
+from jaxrates.io.readers.fixings import read_fixings
+from jaxrates.io.readers.history import read_history
+from jaxrates.io.readers.quotes import as_table, read_curve
 from jaxrates.io.readers.trade_layout import find_trades
 from jaxrates.io.readers.trades import describe_trades
-from jaxrates.io.readers.volatilities import caps_in, swaption_history_in, swaptions_in
+from jaxrates.io.readers.volatilities import (
+    read_cap_volatilities,
+    read_swaption_history,
+    read_swaption_volatilities,
+)
 from jaxrates.io.tables.dated import dated_table
 from jaxrates.io.tables.file import File
 from jaxrates.io.tables.page import LayoutError
@@ -25,6 +30,7 @@ from jaxrates.market.quotes import is_future
 _LONGEST_STEP = 31  # Days between the rows of a history. A curve's maturities are further apart.
 _CURVES = {"quotes": "a curve's quotes", "zero": "a curve of zero rates"}
 _CURVES["discount"] = "a curve of discount factors"
+_SCALES = {"normal": (1e4, "basis points a year"), "lognormal": (100.0, "percent a year")}
 
 
 class Settings(NamedTuple):
@@ -51,9 +57,9 @@ class Inspection(NamedTuple):
     values: pd.DataFrame
     shown_in: str
     dates: Sequence[Any]
-    readings: list[Reading]
     notes: Sequence[str]
     warnings: Sequence[str]
+    readings: Sequence[Reading] = ()
 
     @property
     def units(self) -> list[str]:
@@ -76,13 +82,13 @@ def inspect_file(file: File, kind: str | None, settings: Settings) -> tuple[str,
     pages = pages_of(file)
     file = replace(file, source=pages)
     if kind is not None:
-        return kind, _READERS[kind](file, settings)
+        return kind, _read(kind, file, settings)
     by_date, by_tenor = ["swaption-history", "history", "fixings"], ["swaptions", "caps", "curve"]
     daily, faults, refusals = _is_daily(pages), list[str](), {}
     kinds = by_date + by_tenor if daily else by_tenor + by_date
     for each in ["trades"] * _may_be_trades(file) + kinds:
         try:
-            found = _READERS[each](file, settings)
+            found = _read(each, file, settings)
             if not (faults and each == "history" and _is_one_curve(found.values)):
                 return each, found
             break
@@ -98,6 +104,12 @@ def inspect_file(file: File, kind: str | None, settings: Settings) -> tuple[str,
     raise InputError(
         "\n".join(["No reader accepts the file. `kind=` shows any one's reason.", *likeliest])
     )
+
+
+def _read(kind: str, file: File, settings: Settings) -> Inspection:
+    readings: list[Reading] = []
+    found = _READERS[kind](replace(file, report=readings.append), settings)
+    return found._replace(readings=readings)
 
 
 def _may_be_trades(file: File) -> bool:
@@ -135,81 +147,68 @@ def _is_daily(pages: Pages) -> bool:
     return False
 
 
-def _history(file: File, settings: Settings) -> Inspection:
-    found, readings = history_in([file], settings.quote, settings.unit, settings.date_order)
+def _history(file: File, told: Settings) -> Inspection:
+    found = read_history(file, quote=told.quote, unit=told.unit, date_order=told.date_order)
     values = (100 * found.to_frame()).rename(columns=tenor_name).reset_index()
     description = f"a history of {found.quote} yields"
-    return Inspection(
-        description, values, "percent", found.dates.tolist(), readings, found.notes, found.warnings
-    )
+    return Inspection(description, values, "percent", found.dates.tolist(), *_remarks(found))
 
 
-def _fixings(file: File, settings: Settings) -> Inspection:
-    found, readings = fixings_of(file, settings.unit, settings.date_order, index=settings.index)
+def _fixings(file: File, told: Settings) -> Inspection:
+    found = read_fixings(file, unit=told.unit, date_order=told.date_order, index=told.index)
     description = f"fixings of {found.attrs['index'] or 'an index that it does not name'}"
     values = (100 * found).reset_index()
-    return Inspection(
-        description, values, "percent", found.index.date.tolist(), readings, *_remarks(found)
-    )
+    return Inspection(description, values, "percent", found.index.date.tolist(), *_remarks(found))
 
 
-def _curve(file: File, settings: Settings) -> Inspection:
-    found, readings = curve_in([file], settings.unit, settings.date_order, settings.index)
+def _curve(file: File, told: Settings) -> Inspection:
+    found = read_curve(file, unit=told.unit, date_order=told.date_order, index=told.index)
     values = as_table(found)
     for name in {"quote", "zero rate"} & set(values):
         values[name] *= [1 if is_future(each) else 100 for each in found.names]
     description = _CURVES[found.kind] + f", for {found.index}" * bool(found.index)
     dates = [found.date] * bool(found.date)
-    return Inspection(
-        description, values, "percent for rates", dates, readings, found.notes, found.warnings
-    )
+    return Inspection(description, values, "percent for rates", dates, *_remarks(found))
 
 
-def _volatilities(what: str, found: pd.DataFrame, readings: list[Reading]) -> Inspection:
-    kind = found.attrs["kind"]
-    scale, unit = _scale(kind)
+def _volatilities(what: str, file: File, told: Settings) -> Inspection:
+    read = read_cap_volatilities if what == "cap" else read_swaption_volatilities
+    found = read(file, unit=told.unit)
+    scale, unit = _SCALES[found.attrs["kind"]]
     values = (scale * found).rename(columns=lambda x: x if isinstance(x, str) else f"{100 * x:g}%")
-    return Inspection(
-        f"{kind} {what} volatilities", values.reset_index(), unit, [], readings, *_remarks(found)
-    )
+    description = f"{found.attrs['kind']} {what} volatilities"
+    return Inspection(description, values.reset_index(), unit, [], *_remarks(found))
 
 
-def _swaption_history(file: File, settings: Settings) -> Inspection:
-    found, readings = swaption_history_in(file, settings.unit, settings.date_order)
-    scale, unit = _scale(found.kind)
+def _swaption_history(file: File, told: Settings) -> Inspection:
+    found = read_swaption_history(file, unit=told.unit, date_order=told.date_order)
+    scale, unit = _SCALES[found.kind]
     values = (scale * found.on(0)).reset_index()
     values.insert(0, "date", found.dates[0].item())
     description = f"a history of {found.kind} swaption volatilities"
-    return Inspection(
-        description, values, unit, found.dates.tolist(), readings, found.notes, found.warnings
-    )
+    return Inspection(description, values, unit, found.dates.tolist(), *_remarks(found))
 
 
-def _trades(file: File, settings: Settings) -> Inspection:
+def _trades(file: File, told: Settings) -> Inspection:
     table, places, notes, warnings = describe_trades(
-        file, unit=settings.unit, date_order=settings.date_order
+        file, unit=told.unit, date_order=told.date_order
     )
     values = pd.DataFrame({name: table.text(at) for name, at in places.items()})
-    reading = Reading(table, list(places.values()), None)
-    return Inspection(
-        "a table of trades", values, "the file's own units", [], [reading], notes, warnings
-    )
-
-
-def _scale(kind: str) -> tuple[float, str]:
-    return (1e4, "basis points a year") if kind == "normal" else (100.0, "percent a year")
+    file.report(Reading(table, list(places.values()), None))
+    return Inspection("a table of trades", values, "the file's own units", [], notes, warnings)
 
 
 def _remarks(found: Any) -> tuple[Sequence[str], Sequence[str]]:
-    return found.attrs["notes"], found.attrs["warnings"]
+    fields = getattr(found, "attrs", vars(found))
+    return fields["notes"], fields["warnings"]
 
 
 _READERS: dict[str, Callable[[File, Settings], Inspection]] = {
     "history": _history,
     "fixings": _fixings,
     "curve": _curve,
-    "swaptions": lambda file, told: _volatilities("swaption", *swaptions_in(file, told.unit)),
-    "caps": lambda file, told: _volatilities("cap", *caps_in(file, told.unit)),
+    "swaptions": partial(_volatilities, "swaption"),
+    "caps": partial(_volatilities, "cap"),
     "swaption-history": _swaption_history,
     "trades": _trades,
 }

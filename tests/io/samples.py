@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from jaxrates.io.readers.labels import find_header
 from jaxrates.io.tables.file import as_file
+from jaxrates.io.tables.layout import find_header
 from jaxrates.io.tables.page import LayoutError
 from jaxrates.io.tables.sources import find_layout
 from jaxrates.io.tables.table import what_is_there

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, Remarks
 from jaxrates.io.readers import guesses, screening
 from jaxrates.io.readers.fixing_layout import FIXINGS, doubts_about, fixing_layout
 from jaxrates.io.readers.publishers import index_of, serves
 from jaxrates.io.tables import units
-from jaxrates.io.tables.dated import ALL_DATES, Window, parse_window
-from jaxrates.io.tables.file import Columns, File, as_file
-from jaxrates.io.tables.numerals import Numerals
+from jaxrates.io.tables.dated import parse_window
+from jaxrates.io.tables.file import Columns, as_file
 from jaxrates.io.tables.panel import Panel, entries_of
 from jaxrates.io.tables.sources import Source, find_layout, reader
 from jaxrates.io.tables.table import Reading
@@ -66,18 +65,7 @@ def read_fixings(
         ('SONIA', [0.0519, 0.0518])
     """
     file = as_file(source, sheet, header_row, columns, encoding)
-    return fixings_of(file, unit, date_order, column, index, parse_window(start, end))[0]
-
-
-def fixings_of(
-    file: File,
-    unit: str | None,
-    date_order: str | None,
-    column: str | None = None,
-    index: str | None = None,
-    window: Window = ALL_DATES,
-) -> tuple[pd.Series, list[Reading]]:
-    """The result of `read_fixings`, and how the table was read."""
+    window = parse_window(start, end)
     wanted = None if index is None else index_of(str(index)) or str(index).upper()
     layout = find_layout(file, partial(fixing_layout, column, wanted))
     dated, at, label, (kind, named, coded) = layout
@@ -85,8 +73,8 @@ def fixings_of(
     named = named or index_of(table.title)
     if wanted and not serves(named, wanted):
         raise InputError(f"{table.name} has fixings of {named}, not of {wanted} (`index=`).")
-    dates = dated.dates(date_order)
-    numbers, skipped = dated.values([at], dates, window)
+    dates, remarks = dated.dates(date_order), Remarks(table)
+    numbers = dated.values([at], dates, window, remarks)
     written = entries_of(table, dates.values[:, None], np.zeros(1), numbers.values, [at])
     used = window.holds(dates.values) & ~np.isnan(written.values)
     if not used.any():
@@ -101,7 +89,7 @@ def fixings_of(
         converted = units.Converted(written.values[used], f"{table.name}: levels, not scaled.")
     else:
         converted = units.to_decimals(
-            Numerals(*(array[used, 0] for array in numbers)),
+            numbers.at(used, 0),
             name=table.name,
             stated=units.column_unit(table, at, written.values),
             unit=unit,
@@ -109,26 +97,26 @@ def fixings_of(
         )
     panel = Panel([written.where(used).with_values(converted.values)])
     panel.refuse_conflicts(lambda date, _: str(date))
-    warnings = [*table.warnings, *converted.warnings]
+    remarks.keep(converted.notes, converted.warnings)
     if column is None:
-        warnings += doubts_about(layout)
-        warnings += check_daily(panel.row_keys, panel.values[:, 0], named or wanted)
+        remarks.warnings += doubts_about(layout)
+        remarks.warnings += check_daily(panel.row_keys, panel.values[:, 0], named or wanted)
     if kind != "index":
-        warnings += screening.check_jumps(panel, (named or wanted) in guesses.LONG_NEAR_ZERO)
+        remarks.warnings += screening.check_jumps(
+            panel, (named or wanted) in guesses.LONG_NEAR_ZERO
+        )
     days = panel.row_keys
     name = (named or "rate") if kind in FIXINGS else re.sub(r" ?\(.*", "", label)
     fixings = pd.Series(panel.values[:, 0], pd.DatetimeIndex(days, name="date"), name=name)
-    notes = (
+    summary = (
         f"{table.name}: {len(days):,} values of {quoted(label or 'rate')} from {days[0]} to "
-        f"{days[-1]}. Dates are {dates.note}.",
-        *table.notes,
-        *skipped,
-        converted.note,
+        f"{days[-1]}. Dates are {dates.note}."
     )
-    fixings.attrs = {"notes": notes, "warnings": tuple(warnings), "index": named, "kind": kind}
+    fixings.attrs = {**remarks.fields(summary), "index": named, "kind": kind}
     if kind != "index":
         fixings.attrs |= units.mark_as_decimals(converted.values)
-    return fixings, [Reading(table, [dated.date_column, at], converted.unit)]
+    file.report(Reading(table, [dated.date_column, at], converted.unit))
+    return fixings
 
 
 def _is_compounded(values: np.ndarray) -> bool:

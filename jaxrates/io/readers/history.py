@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, Remarks
 from jaxrates.io.readers import guesses, screening
-from jaxrates.io.readers.yield_layout import YieldLayout, yield_layout
+from jaxrates.io.readers.yield_layout import YieldLayout, doubts_about, yield_layout
 from jaxrates.io.tables import units
 from jaxrates.io.tables.dated import Window, parse_window
 from jaxrates.io.tables.dates import AmbiguousDatesError, Dates, span_of
 from jaxrates.io.tables.file import Columns, File, as_file
-from jaxrates.io.tables.numerals import Numerals
 from jaxrates.io.tables.page import Page
 from jaxrates.io.tables.panel import Entries, Panel, entries_of
 from jaxrates.io.tables.sources import Source, find_layout, reader, source_list
@@ -27,13 +26,6 @@ from jaxrates.text import listed, quoted
 _QUOTE = "`quote=` as par or zero"
 _SEVERAL = "If these are different series, pick those wanted with `columns=`."
 _MEANING = {"par": "semi-annual par yields", "zero": "continuously compounded zero yields"}
-
-
-class _Part(NamedTuple):
-    entries: Entries
-    notes: list[str]
-    warnings: list[str]
-    reading: Reading
 
 
 @reader
@@ -82,47 +74,30 @@ def read_history(
         YieldHistory(2 dates, 2024-03-18 to 2024-03-19; par yields at 3M 10Y)
     """
     files = [as_file(each, sheet, header_row, columns, encoding) for each in source_list(sources)]
-    return history_in(files, quote, unit, date_order, start, end)[0]
-
-
-def history_in(
-    files: list[File],
-    quote: str | None,
-    unit: str | None,
-    date_order: str | None,
-    start: Any = None,
-    end: Any = None,
-) -> tuple[YieldHistory, list[Reading]]:
-    """The result of `read_history`, and how each table was read."""
     if quote not in (None, "par", "zero"):
         raise InputError(f"The quote type is {quoted(quote)}: pass {_QUOTE}.")
     window = parse_window(start, end)
     layouts = [find_layout(x, partial(yield_layout, quote=quote), _is_spot_curve) for x in files]
-    kind, quote_note, doubts = _quote_type(layouts, quote)
+    remarks = Remarks()
+    kind, quote_note = _quote_type(layouts, quote, remarks)
     dates = _dates(layouts, date_order)
-    parts = [_read(*pair, unit, window) for pair in zip(layouts, dates, strict=True)]
-    panel = Panel([part.entries for part in parts])
+    tables = zip(files, layouts, dates, strict=True)
+    panel = Panel([_read(*table, unit, window, remarks) for table in tables])
     if not panel.values.size:
         span = span_of(np.concatenate([each.values for each in dates]))
         asked = " in the range asked for" if start is not None or end is not None else ""
         raise InputError(f"{_names(layouts)} has no yields{asked}.{span}")
     labels = [_label(years) for years in panel.column_keys]
     panel.refuse_conflicts(lambda date, years: f"{_label(years)} on {date}", _SEVERAL)
-    warnings = [
-        *doubts,
-        *(warning for part in parts for warning in part.warnings),
-        *screening.check_jumps(panel),
-        *screening.check_column_scales(panel, labels),
-    ]
+    remarks.warnings += screening.check_jumps(panel) + screening.check_column_scales(panel, labels)
     days = panel.row_keys
     summary = (
         f"{_names(layouts)}: {len(days):,} dates from {days[0]} to {days[-1]}, at "
         f"{listed(labels, 15)}. Gaps: {np.isnan(panel.values).sum():,}."
     )
-    notes = (summary, *_merged([x for part in parts for x in part.notes], layouts), quote_note)
+    notes = (summary, *_merged(remarks.notes, layouts), quote_note)
     history = YieldHistory(days, panel.column_keys, panel.values, kind, notes)
-    history = replace(history, warnings=(*warnings, *check_history(history)))
-    return history, [part.reading for part in parts]
+    return replace(history, warnings=(*remarks.warnings, *check_history(history)))
 
 
 def _is_spot_curve(page: Page, layout: YieldLayout) -> bool:
@@ -156,8 +131,8 @@ def _merged(notes: list[str], layouts: Sequence[YieldLayout]) -> list[str]:
 
 
 def _quote_type(
-    layouts: Sequence[YieldLayout], quote: str | None
-) -> tuple[Literal["par", "zero"], str, list[str]]:
+    layouts: Sequence[YieldLayout], quote: str | None, remarks: Remarks
+) -> tuple[Literal["par", "zero"], str]:
     told: dict[str, tuple[str, str]] = {}
     for layout in layouts:
         kind, reason = layout.quote()
@@ -170,16 +145,17 @@ def _quote_type(
         )
     chosen: Literal["par", "zero"] = "par" if (quote or next(iter(told), "")) == "par" else "zero"
     other = "zero" if chosen == "par" else "par"
-    warnings = []
     if quote:
         how = "as told"
         if other in told:
             name, reason = told[other]
-            warnings.append(f"{name} seems to have {other} yields ({reason}), not {chosen} yields.")
+            remarks.warnings.append(
+                f"{name} seems to have {other} yields ({reason}), not {chosen} yields."
+            )
     else:
         why = f"because {told[chosen][1]}" if told else "by assumption, as nothing tells the type"
         how = f'{why}; `quote="{other}"` overrides this'
-    return chosen, f"Taken as {_MEANING[chosen]}, {how}.", warnings
+    return chosen, f"Taken as {_MEANING[chosen]}, {how}."
 
 
 def _dates(layouts: Sequence[YieldLayout], order: str | None) -> list[Dates]:
@@ -207,25 +183,32 @@ def _dates(layouts: Sequence[YieldLayout], order: str | None) -> list[Dates]:
     return [found[at] for at in range(len(layouts))]
 
 
-def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -> _Part:
+def _read(
+    file: File,
+    layout: YieldLayout,
+    dates: Dates,
+    unit: str | None,
+    window: Window,
+    remarks: Remarks,
+) -> Entries:
     table = layout.dated.table
-    numbers, skipped = layout.dated.values(layout.columns, dates, window)
+    remarks.keep(table.notes, [*table.warnings, *doubts_about(layout)])
+    numbers = layout.dated.values(layout.columns, dates, window, remarks)
+    remarks.keep([f"{table.name}: dates are {dates.note}."])
     numbers.values[np.broadcast_to(np.isnan(layout.maturities), numbers.values.shape)] = np.nan
     written = entries_of(
         table, dates.values[:, None], layout.maturities, numbers.values, layout.columns
     )
     inside = window.holds(written.row_keys)
-    notes = [*table.notes, *layout.notes, *skipped, f"{table.name}: dates are {dates.note}."]
-    warnings = [*table.warnings, *layout.warnings]
     quoted_rows = window.holds(dates.values) & ~np.isnan(numbers.values).all(axis=1)
     if (short := table.short_rows() & quoted_rows).any():
-        warnings.append(
+        remarks.warnings.append(
             f"{table.name}, line {listed(table.lines[short])}: fewer values than headers. Is a "
             "cell missing, or the file cut short?"
         )
     if layout.maturities.shape[1] > 1:
         headers = [table.columns[at] for at in layout.columns]
-        warnings += screening.check_alignment(
+        remarks.warnings += screening.check_alignment(
             table.name, headers, dates.values, numbers.values, window
         )
     stated = {at: units.column_unit(table, at) for at in layout.columns}
@@ -236,7 +219,7 @@ def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -
         used = group & inside & ~np.isnan(written.values)
         if used.any():
             converted = units.to_decimals(
-                Numerals(*(array.ravel()[used] for array in numbers)),
+                numbers.at(used.reshape(numbers.values.shape)),
                 name=table.name,
                 stated=each,
                 unit=unit,
@@ -244,9 +227,7 @@ def _read(layout: YieldLayout, dates: Dates, unit: str | None, window: Window) -
                     guesses.of_history, written.where(used), written.where(group), published
                 ),
             )
-            values[used] = converted.values
-            notes.append(converted.note)
-            found = converted.unit
-            warnings += converted.warnings
-    read = [layout.dated.date_column, *layout.keys, *layout.columns]
-    return _Part(written.with_values(values), notes, warnings, Reading(table, read, found))
+            values[used], found = converted.values, converted.unit
+            remarks.keep(converted.notes, converted.warnings)
+    file.report(Reading(table, [layout.dated.date_column, *layout.keys, *layout.columns], found))
+    return written.with_values(values)

@@ -8,26 +8,13 @@ import numpy as np
 from jaxrates.errors import InputError
 from jaxrates.io.tables.numerals import Numerals, is_number, parse_number
 from jaxrates.io.tables.page import HEAD_ROWS, Page
-from jaxrates.io.tables.table import Faults, Table, column_key, table_under
+from jaxrates.io.tables.table import Faults, Table, column_key
 from jaxrates.market.tenors import MAX_YEARS, Tenor, bare_unit, parse_tenor
 from jaxrates.text import listed
 
 _KEY = re.compile(r"[A-Z_]{2,}/[A-Z_]{2,}/")
 _KEY_COLUMNS = 5
 _SIDES = (("bid", "ask"), ("bid", "offer"), ("pay", "receive"), ("primact", "sec_act"))
-
-
-def find_header(page: Page, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """The table under the first row that passes the test, or under a comment if no other does."""
-    rows = (at for at in page.header_rows() if at < len(page.cells) - 1)
-    passing = (at for at in rows if is_header(list(page.cells[at])))
-    at = next(passing, None)
-    while at is not None and page.cells[at, 0].startswith("#"):
-        later = next(passing, None)
-        if later is None or not all(text.startswith("#") for text in page.cells[at:later, 0]):
-            break
-        at = later
-    return None if at is None else table_under(page, at)
 
 
 def tenors_of(name: str, texts: np.ndarray | list[str], label: str) -> list[Tenor | None]:
@@ -58,9 +45,11 @@ def refuse_unclear_months(name: str, labels: Collection[str]) -> None:
         )
 
 
-def has_numbers(table: Table, column: int) -> bool:
-    """Whether any of a column's first cells is a number."""
-    return any(map(is_number, table.cells[:HEAD_ROWS, column]))
+def preferred(columns: list[int], *tests: Callable[[int], object]) -> list[int]:
+    """The columns that pass each test in turn. A test that none passes is skipped."""
+    for test in tests:
+        columns = list(filter(test, columns)) or columns
+    return columns
 
 
 def bid_and_ask(table: Table, columns: Sequence[int]) -> list[int]:

@@ -234,11 +234,16 @@ def series_of(label: str) -> Series | None:
     return None
 
 
-def descriptions(table: Table, column: int) -> list[str]:
-    """A column's header, the cells above and below it, and its entry in any list of series."""
+def legend(table: Table, column: int) -> list[str]:
+    """A column's entry in any list of series above the table."""
     header = table.columns[column]
-    legend = [text for row in table.captions if header and row[0] == header for text in row[1:]]
-    return list(filter(None, [header, *table.captions[:, column], *legend]))
+    return [x for row in table.captions if header and row[0] == header for x in row[1:] if x]
+
+
+def descriptions(table: Table, column: int) -> list[str]:
+    """That, after its header and the cells above and below the header."""
+    above = [table.columns[column], *table.captions[:, column]]
+    return [*filter(None, above), *legend(table, column)]
 
 
 def ticker_of(label: str) -> Ticker | None:

@@ -6,23 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrates.io.readers.blocks import KEY_WORDS, blocks_of, words_of
 from jaxrates.io.readers.instruments import future_of, instrument_of, kind_of
-from jaxrates.io.readers.labels import bid_and_ask, has_numbers, without_other_keys
-from jaxrates.io.readers.publishers import index_of, serves, ticker_of
+from jaxrates.io.readers.labels import bid_and_ask, preferred, without_other_keys
+from jaxrates.io.readers.publishers import CURRENCIES, index_of, serves, ticker_of
 from jaxrates.io.readers.quote_labels import (
     finished_by_header,
     finished_by_labels,
     like_factors,
     stated_index,
 )
+from jaxrates.io.tables.blocks import Blocks
 from jaxrates.io.tables.dates import is_date
+from jaxrates.io.tables.layout import Schema, tables_of
 from jaxrates.io.tables.numerals import is_gap, is_number, parse_numbers
-from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, column_key, spaced
+from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, column_key, spaced, words_of
 from jaxrates.io.tables.table import Table, what_is_there
 from jaxrates.market.tenors import parse_tenor
 from jaxrates.text import listed, quoted
 
+_KEY_WORDS = {"instrument", "tenor", "term", "maturity", "contract", "code", "ticker", "symbol"}
+_KEY_WORDS |= {"years", "months", "tenors", "maturities", "pillar", "ric", "ttm"}
 _VALUE_WORDS = ["mid", "quote", "rate", "price", "settle", "settlement", "last", "close", "value"]
 _VALUE_WORDS += ["current"]
 _TWO_SIDES = re.compile(r"(-?\d+[.,]\d+) ?/ ?(-?\d+[.,]\d+) ?(%?)")
@@ -66,10 +69,32 @@ class QuoteLayout(NamedTuple):
         return stated_index(self.table, self.values[0])
 
 
+def _name(text: str) -> str:
+    found = instrument_of(text) or future_of(text, "SR3")
+    return found.name if found else ""
+
+
+def _head_columns(page: Page, at: int, labels: np.ndarray) -> bool:
+    """Whether a row names several instruments. A matrix or a history under them is refused."""
+    if len({found.name for x in page.cells[at, labels] if (found := instrument_of(x))}) < 3:
+        return False
+    below = [next(filter(None, x)) for x in page.cells[at + 1 : at + 5] if any(map(is_number, x))]
+    if len(below) > 1 and any(is_date(x) or is_number(x) or instrument_of(x) for x in below):
+        raise LayoutError(f"{page.name} has several rows under its tenors. Give one day's quotes.")
+    return True
+
+
+def _says_what(caption: str) -> bool:
+    return bool(index_of(caption) or kind_of(caption) or CURRENCIES.keys() & caption.split())
+
+
+_QUOTES = Schema(_name, runs_across=_head_columns, blocks=Blocks(_KEY_WORDS, _says_what))
+
+
 def quote_layouts(index: str | None, page: Page) -> list[QuoteLayout]:
     """A page's tables of one curve. `index` chooses, and quotes come before a finished curve."""
     found, refusals, unused = [], [], []
-    for table in blocks_of(_with_mids(without_other_keys(page, ticker_of))):
+    for table in tables_of(_with_mids(without_other_keys(page, ticker_of)), _QUOTES):
         try:
             found.append(_layout(table, index))
         except LayoutError as error:
@@ -129,7 +154,7 @@ def _layout(table: Table, index: str | None) -> QuoteLayout:
     if not keys and ends is None:
         raise _no_instruments(table.page)
     rest = [at for at in range(len(headers)) if at not in keys and at not in dated]
-    numeric = [at for at in rest if has_numbers(table, at) or _is_quote_header(table, at)]
+    numeric = [at for at in rest if table.has_numbers(at) or _is_quote_header(table, at)]
     if not numeric:
         raise LayoutError(f"{table.name} has no numbers beside its tenors or contracts.")
     numeric = [at for at in numeric if headers[at]] or numeric
@@ -190,8 +215,8 @@ def _values(table: Table, usable: list[int], index: str | None) -> tuple[list[in
     headers = table.columns
     named = {at: index_of(headers[at]) for at in usable}
     if index and len(set(named.values()) - {None}) > 1:
-        usable = [at for at in usable if named[at] and serves(named[at], index)] or usable
-    usable = [at for at in usable if not _SECOND_BEST.search(headers[at].lower())] or usable
+        usable = preferred(usable, lambda at: named[at] and serves(named[at], index))
+    usable = preferred(usable, lambda at: not _SECOND_BEST.search(headers[at].lower()))
     ours = [at for at in usable if not _OTHER_RATES.search(headers[at])]
     if any(_MARKET.search(spaced(headers[at])) or "fixed" in headers[at].lower() for at in ours):
         usable = ours
@@ -202,7 +227,7 @@ def _values(table: Table, usable: list[int], index: str | None) -> tuple[list[in
     values = next((found for found in by_word.values() if found), usable)
     if len(values) == 1 and values == by_word["rate"] != by_word["price"] != []:
         return values + by_word["price"][:1], False
-    values = [at for at in values if _MARKET.search(spaced(headers[at]))] or values
+    values = preferred(values, lambda at: _MARKET.search(spaced(headers[at])))
     sides = bid_and_ask(table, values) or bid_and_ask(table, usable)
     if sides and (len(values) > 1 or values[0] in sides):
         pairs = [at for at in values if "bid" in headers[at].lower()]
@@ -226,14 +251,14 @@ def _keys(table: Table, dated: list[int]) -> list[int]:
     headers, head = table.columns, table.cells[:HEAD_ROWS]
     found = {at: set(map(instrument_of, cells)) - {None} for at, cells in enumerate(head.T)}
     named = [
-        at for at, text in enumerate(headers) if words_of(text) & KEY_WORDS and at not in dated
+        at for at, text in enumerate(headers) if words_of(text) & _KEY_WORDS and at not in dated
     ]
     keys = [at for at in found if found[at]]
     keys = [at for at in keys if len(found[at]) > 1 or len(set(head[:, at])) > 1] or keys
     if set(keys) & set(named):
         keys = [at for at in keys if at in named or any(each and each.kind for each in found[at])]
     times = [at for at, text in enumerate(headers) if _TIMES.fullmatch(column_key(text))]
-    bare = [at for at in (*named, *times) if has_numbers(table, at)][:1]
+    bare = [at for at in (*named, *times) if table.has_numbers(at)][:1]
     if bare and not any(at in named or len(found[at]) > 1 for at in keys):
         keys = []
     months = [

@@ -12,15 +12,15 @@ from jaxrates.io.readers.labels import mids, tenors_of
 from jaxrates.io.readers.publishers import CURRENCIES, index_of, serves
 from jaxrates.io.readers.quote_layout import QuoteLayout, row_kinds
 from jaxrates.io.tables.dates import AmbiguousDatesError, is_date, parse_dates
-from jaxrates.io.tables.numerals import Numerals, is_gap, is_number, parse_number
-from jaxrates.io.tables.page import column_key
+from jaxrates.io.tables.numerals import Numerals, is_gap, is_number, parse_numbers
+from jaxrates.io.tables.page import cellwise, column_key
 from jaxrates.io.tables.table import Faults, Table
 from jaxrates.market.tenors import Tenor, parse_tenor
 from jaxrates.text import listed, quoted
 
 _PRICES = (70.0, 110.0)
 _LARGEST_FACTOR = 1.5
-_ONE_DAY = re.compile(r"[ts]/?n|(tom|spot)[-/ ]?next|0 ?d\w*")
+_ONE_DAY = re.compile(r"[ts]/?n|(tom|spot)[-/ ]?next|0 ?d\w*", re.IGNORECASE)
 _LATEST_SPOT = 7  # Days.
 
 
@@ -28,6 +28,7 @@ class Rows(NamedTuple):
     """The rows of a table that are used.
 
     Attributes:
+        layout: That of the whole table.
         table: The table of those rows, with notes and warnings about the others.
         instruments: What each one is.
         numbers: Its quote as written.
@@ -35,6 +36,7 @@ class Rows(NamedTuple):
         origin: The date on which a finished curve's discount factor is 1.
     """
 
+    layout: QuoteLayout
     table: Table
     instruments: list[Instrument]
     numbers: Numerals
@@ -50,12 +52,12 @@ def quote_rows(layout: QuoteLayout, index: str | None, date_order: str | None) -
     numbers, columns = _numbers(layout, found, faults)
     key = [*layout.keys, layout.ends or 0][0]
     labels = table.text(key)
-    filled = ~np.vectorize(is_gap, otypes=[bool])(table.cells[:, layout.values]).all(axis=1)
+    filled = ~cellwise(table.cells[:, layout.values], is_gap, bool).all(axis=1)
     named = np.array([each is not None for each in found], dtype=bool)
     what = np.array([each and each.kind for each in found], dtype=object)
 
     other = np.array([kind == "other" for kind in kinds], dtype=bool)
-    other |= np.array([bool(_ONE_DAY.fullmatch(text.lower())) for text in labels], dtype=bool)
+    other |= cellwise(labels, _ONE_DAY.fullmatch, bool)
     if layout.kind == "quotes" and "swap" in what:
         other |= (what == "zero") | (what == "discount")
     indices = [each and each.index for each in found]
@@ -65,13 +67,11 @@ def quote_rows(layout: QuoteLayout, index: str | None, date_order: str | None) -
         notes.append(f"other instruments are left out: {shown}.")
     # Settings such as "Spot lag, 2" may stand above or below the quotes, but not among them.
     among = np.logical_or.accumulate(named) & np.logical_or.accumulate(named[::-1])[::-1]
-    wordy = np.array([bool(re.fullmatch(r"[^\d]{3,}", text)) for text in labels], dtype=bool)
+    wordy = cellwise(labels, re.compile(r"\D{3,}").fullmatch, bool)
     remark = wordy & ~among & named.any()
     if shown := listed(map(quoted, labels[remark & filled & ~other]), 4):
         table = table.doubting(f"rows that name no instrument are left out: {shown}.")
-    origin = np.zeros(len(table), dtype=bool)
-    if layout.kind != "quotes":
-        origin = np.array([parse_number(text)[0] == 0 for text in labels], dtype=bool) & ~named
+    origin = (parse_numbers(labels).values == 0) & ~named & (layout.kind != "quotes")
     caption = ((table.cells != "").sum(axis=1) == 1) & np.isnan(numbers.values) & ~named
     used = ~(other | remark | origin | caption)
 
@@ -97,9 +97,10 @@ def quote_rows(layout: QuoteLayout, index: str | None, date_order: str | None) -
         today = min(days)
         used[days[today]] = False
     return Rows(
+        layout,
         reduce(Table.noting, notes, table.take(used)),
         [each for each, kept in zip(found, used, strict=True) if kept and each],
-        Numerals(*(array[used] for array in numbers)),
+        numbers.at(used),
         columns[used],
         today,
     )

@@ -3,26 +3,24 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, Remarks
 from jaxrates.io.readers import guesses, screening
-from jaxrates.io.readers.blocks import words_of
 from jaxrates.io.readers.instruments import Instrument
-from jaxrates.io.readers.labels import has_numbers
 from jaxrates.io.readers.publishers import CURRENCIES, index_of, serves
 from jaxrates.io.readers.quote_labels import like_factors, stated_conventions, stated_dates
-from jaxrates.io.readers.quote_layout import QuoteLayout, merit, quote_layouts
+from jaxrates.io.readers.quote_layout import merit, quote_layouts
 from jaxrates.io.readers.quote_rows import Rows, quote_rows
 from jaxrates.io.tables import units
 from jaxrates.io.tables.dates import is_date
-from jaxrates.io.tables.file import Columns, File, as_file
+from jaxrates.io.tables.file import Columns, as_file
 from jaxrates.io.tables.numerals import Numerals, parse_numbers
+from jaxrates.io.tables.page import words_of
 from jaxrates.io.tables.panel import Entries, Panel, entries_of
 from jaxrates.io.tables.sources import Source, find_layout, reader, source_list
 from jaxrates.io.tables.table import Reading
@@ -36,7 +34,6 @@ _SEVERAL += "which also picks rows by a name or a date that they have."
 
 
 class _Part(NamedTuple):
-    layout: QuoteLayout
     rows: Rows
     values: np.ndarray
     zero_rates: np.ndarray | None
@@ -82,7 +79,7 @@ def read_quotes(
         1         5Y  0.038
     """
     files = [as_file(each, sheet, header_row, columns, encoding) for each in source_list(sources)]
-    return as_table(curve_in(files, unit, date_order, index)[0])
+    return as_table(read_curve(files, unit=unit, date_order=date_order, index=index))
 
 
 @reader
@@ -96,9 +93,52 @@ def read_curve(
     day_count: str | None = None,
 ) -> CurveQuotes:
     """As `read_quotes`, with the result in a type. The conventions given override the file's."""
-    curve = curve_in([*map(as_file, source_list(sources))], unit, date_order, index)[0]
-    return replace(
-        curve, compounding=compounding or curve.compounding, day_count=day_count or curve.day_count
+    wanted = index and (index_of(index) or index)
+    parts, remarks = list[_Part](), Remarks()
+    for file in map(as_file, source_list(sources)):
+        layouts = find_layout(
+            file, partial(quote_layouts, wanted), lambda _, found: merit(wanted, found)
+        )
+        tables = [quote_rows(layout, wanted, date_order) for layout in layouts]
+        if not any(rows.instruments for rows in tables):
+            name = layouts[0].table.name
+            raise InputError(f"{name} has no quotes of swaps, futures, FRAs or deposits.")
+        for rows in tables:
+            remarks.keep([*_summary(rows), *rows.table.notes], rows.table.warnings)
+            if rows.instruments:
+                parts.append(_convert(rows, tables, unit, remarks))
+                file.report(_reading(parts[-1]))
+    kinds = {rows.layout.kind: rows.table.name for rows, *_ in parts}
+    if len(kinds) > 1:
+        held = listed(f"{_HEADERS[kind]}s in {name}" for kind, name in kinds.items())
+        raise InputError(f"One curve cannot be made of both {held}. {_SEVERAL}")
+    kind, stated = next(iter(kinds)), _index(parts)
+    names = _names(parts, "EURIBOR" in f"{stated} {wanted}", remarks)
+    entries = [
+        _entries(part.rows, own, part.values).where(own != "")
+        for part, own in zip(parts, names, strict=True)
+    ]
+    Panel(entries).refuse_conflicts(lambda instrument, _: instrument, _SEVERAL)
+    every = np.concatenate(names)
+    first = ~pd.Index(every).duplicated() & (every != "")
+    zeros = [part.zero_rates for part in parts if part.zero_rates is not None]
+    layout, checked = parts[0].rows.layout, len(zeros) == len(parts)
+    conventions: tuple[str | None, ...] = (None, None)
+    if kind != "quotes":
+        conventions = stated_conventions(layout.table, layout.values[-1], [*layout.keys, -1][0])
+    if any(conventions):
+        said = listed(filter(None, conventions))
+        remarks.keep([f"{layout.table.name}: its zero rates are {said}, as the file says."])
+    return CurveQuotes(
+        names=tuple(every[first]),
+        values=tuple(np.concatenate([part.values for part in parts])[first].tolist()),
+        kind=kind,
+        compounding=compounding or conventions[0],
+        day_count=day_count or conventions[1],
+        date=_date(parts, remarks),
+        index=stated,
+        zero_rates=tuple(np.concatenate(zeros)[first].tolist()) if checked else None,
+        **remarks.fields(),
     )
 
 
@@ -123,76 +163,20 @@ def as_table(curve: CurveQuotes) -> pd.DataFrame:
     return table
 
 
-def curve_in(
-    files: list[File], unit: str | None, date_order: str | None, index: str | None = None
-) -> tuple[CurveQuotes, list[Reading]]:
-    """The curve in some files, and how each of its tables was read."""
-    wanted = index and (index_of(index) or index)
-    parts, notes, warnings = list[_Part](), list[str](), list[str]()
-    for file in files:
-        layouts = find_layout(
-            file, partial(quote_layouts, wanted), lambda _, found: merit(wanted, found)
-        )
-        tables = [quote_rows(layout, wanted, date_order) for layout in layouts]
-        if not any(rows.instruments for rows in tables):
-            name = layouts[0].table.name
-            raise InputError(f"{name} has no quotes of swaps, futures, FRAs or deposits.")
-        for layout, rows in zip(layouts, tables, strict=True):
-            notes += [*_summary(layout, rows), *rows.table.notes]
-            warnings += rows.table.warnings
-            if rows.instruments:
-                parts.append(_convert(layout, rows, tables, unit, notes, warnings))
-    kinds = {part.layout.kind: part.layout.table.name for part in parts}
-    if len(kinds) > 1:
-        held = listed(f"{_HEADERS[kind]}s in {name}" for kind, name in kinds.items())
-        raise InputError(f"One curve cannot be made of both {held}. {_SEVERAL}")
-    kind, stated = next(iter(kinds)), _index(parts)
-    names = _names(parts, "EURIBOR" in f"{stated} {wanted}", notes)
-    entries = [
-        _entries(part.rows, own, part.values).where(own != "")
-        for part, own in zip(parts, names, strict=True)
-    ]
-    Panel(entries).refuse_conflicts(lambda instrument, _: instrument, _SEVERAL)
-    every = np.concatenate(names)
-    first = ~pd.Index(every).duplicated() & (every != "")
-    zeros = [part.zero_rates for part in parts if part.zero_rates is not None]
-    layout, checked = parts[0].layout, len(zeros) == len(parts)
-    conventions: tuple[str | None, ...] = (None, None)
-    if kind != "quotes":
-        conventions = stated_conventions(layout.table, layout.values[-1], [*layout.keys, -1][0])
-    if any(conventions):
-        said = listed(filter(None, conventions))
-        notes.append(f"{layout.table.name}: its zero rates are {said}, as the file says.")
-    date = _date(parts, warnings)
-    curve = CurveQuotes(
-        names=tuple(every[first]),
-        values=tuple(np.concatenate([part.values for part in parts])[first].tolist()),
-        kind=kind,
-        compounding=conventions[0],
-        day_count=conventions[1],
-        date=date,
-        index=stated,
-        notes=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys(warnings)),
-        zero_rates=tuple(np.concatenate(zeros)[first].tolist()) if checked else None,
-    )
-    return curve, [Reading(part.layout.table, _used(part), part.unit) for part in parts]
-
-
 def _entries(rows: Rows, keys: np.ndarray, values: np.ndarray) -> Entries:
     return entries_of(
         rows.table, keys[:, None], np.zeros(1), values[:, None], rows.columns[:, None]
     )
 
 
-def _used(part: _Part) -> list[int]:
-    layout, by_date = part.layout, any(is_date(each.name) for each in part.rows.instruments)
+def _reading(part: _Part) -> Reading:
+    layout, by_date = part.rows.layout, any(is_date(each.name) for each in part.rows.instruments)
     ends = [layout.ends] if by_date and layout.ends is not None else []
-    return [*layout.keys, *ends, *layout.values]
+    return Reading(layout.table, [*layout.keys, *ends, *layout.values], part.unit)
 
 
-def _summary(layout: QuoteLayout, rows: Rows) -> list[str]:
-    table = layout.table
+def _summary(rows: Rows) -> list[str]:
+    layout, table = rows.layout, rows.layout.table
     plain = "swap rate" if layout.kind == "quotes" else _HEADERS[layout.kind]
     counts = Counter(_COUNTED.get(each.kind or "", plain) for each in rows.instruments)
     if not counts:
@@ -200,7 +184,7 @@ def _summary(layout: QuoteLayout, rows: Rows) -> list[str]:
     held = listed(f"{count:,} {what}{'s' * (count > 1)}" for what, count in counts.items())
     held += " of a finished curve" * (layout.kind != "quotes")
     headers = [quoted(table.columns[at]) for at in layout.values]
-    numeric = {at for at in range(len(table.columns)) if has_numbers(table, at)} - {*layout.keys}
+    numeric = {at for at in range(len(table.columns)) if table.has_numbers(at)} - {*layout.keys}
     if layout.two_sided:
         held += f", as the mids of {' and '.join(headers)}"
     elif layout.kind != "quotes" or len(numeric) > len(headers):
@@ -208,16 +192,9 @@ def _summary(layout: QuoteLayout, rows: Rows) -> list[str]:
     return [f"{table.name}: {held}."]
 
 
-def _convert(
-    layout: QuoteLayout,
-    rows: Rows,
-    neighbours: list[Rows],
-    unit: str | None,
-    notes: list[str],
-    warnings: list[str],
-) -> _Part:
+def _convert(rows: Rows, neighbours: list[Rows], unit: str | None, remarks: Remarks) -> _Part:
     """One table's quotes as decimals, prices and discount factors."""
-    table, numbers = rows.table, rows.numbers
+    layout, table, numbers = rows.layout, rows.table, rows.numbers
     years = np.array([each.years for each in rows.instruments])
     rates = ~np.isnan(years)
 
@@ -238,31 +215,30 @@ def _convert(
                 zeros = decimals(parse_numbers(table.text(check[0])), check[0]).values
             if zeros is None or np.isnan(zeros).any():
                 zeros = None
-                warnings.append(
+                remarks.warnings.append(
                     f"{table.name}: the zero rates have gaps or an unclear unit (`unit=`), so the "
                     "discount factors are not checked against them."
                 )
-        return _Part(layout, rows, factors, zeros, "decimal")
+        return _Part(rows, factors, zeros, "decimal")
     values, header = numbers.values.copy(), table.columns[layout.values[0]]
     if not layout.two_sided and len(words_of(header) & {"bid", "ask", "offer"}) == 1:
-        warnings.append(
+        remarks.warnings.append(
             f"{table.name}: {quoted(header)} is used alone, so the quotes are not mids."
         )
     if not rates.any():
-        return _Part(layout, rows, values, None, "points")
-    converted = decimals(Numerals(*(array[rates] for array in numbers)), layout.values[0])
+        return _Part(rows, values, None, "points")
+    converted = decimals(numbers.at(rates), layout.values[0])
     values[rates] = converted.values
-    notes.append(converted.note)
-    warnings += converted.warnings
-    warnings += _check_curve(Panel([_entries(rows, years, values).where(rates)]))
+    remarks.keep(converted.notes, converted.warnings)
+    remarks.warnings += screening.check_curve(Panel([_entries(rows, years, values).where(rates)]))
     written = numbers.values[rates][np.argsort(years[rates])]
     bare = np.isnan(numbers.scales).all()
     if bare and like_factors(written) and len(written) > 2 and written[-1] < 0.9:
-        warnings.append(
+        remarks.warnings.append(
             f"{table.name}: the rates fall from 1 with maturity, like discount factors. If so, "
             "rename their column with `columns=`, as in 'B=discount factor'."
         )
-    return _Part(layout, rows, values, None, converted.unit)
+    return _Part(rows, values, None, converted.unit)
 
 
 def _guess(rows: Rows, neighbours: list[Rows], values: np.ndarray) -> units.Guess:
@@ -282,13 +258,13 @@ def _guess(rows: Rows, neighbours: list[Rows], values: np.ndarray) -> units.Gues
     return guess
 
 
-def _names(parts: list[_Part], term: bool, notes: list[str]) -> list[np.ndarray]:
+def _names(parts: list[_Part], term: bool, remarks: Remarks) -> list[np.ndarray]:
     """Each table's names. On an overnight rate, a deposit is a swap, and yields to one as long."""
     every = [each for part in parts for each in part.rows.instruments]
     term = term or any(each.kind == "fra" for each in every)
     swaps = {each.name for each in every if each.kind != "deposit"}
     if not term and (twins := [x.name for x in every if x.kind == "deposit" and x.name in swaps]):
-        notes.append(f"Deposits as long as a swap are left out: {listed(twins)}.")
+        remarks.keep([f"Deposits as long as a swap are left out: {listed(twins)}."])
 
     def name(each: Instrument) -> str:
         if each.kind != "deposit" or is_date(each.name):
@@ -301,10 +277,9 @@ def _names(parts: list[_Part], term: bool, notes: list[str]) -> list[np.ndarray]
 def _index(parts: list[_Part]) -> str | None:
     """The one index that the tables state, or only its currency or family."""
     named = {
-        index: part.layout.table.name
-        for part in parts
-        for index in {each.index for each in part.rows.instruments} - {None}
-        | {part.layout.stated_index}
+        index: rows.table.name
+        for rows, *_ in parts
+        for index in {rows.layout.stated_index, *(each.index for each in rows.instruments)}
         if index
     }
     narrowest = {
@@ -316,33 +291,14 @@ def _index(parts: list[_Part]) -> str | None:
     return next(iter(narrowest), None)
 
 
-def _date(parts: list[_Part], warnings: list[str]) -> str | None:
+def _date(parts: list[_Part], remarks: Remarks) -> str | None:
     """The latest date that the tables state, with a warning if they state several."""
     dates: dict[str, str] = {}
-    for layout, rows, *_ in parts:
-        table = layout.table
+    for rows, *_ in parts:
+        layout, table = rows.layout, rows.layout.table
         days = [rows.origin] if rows.origin else stated_dates(table, layout.values[0], layout.ends)
         dates |= dict.fromkeys(days, table.name)
     if len(dates) > 1:
         each = listed(f"{day} in {name}" for day, name in dates.items())
-        warnings.append(f"The quotes are of several dates: {each}.")
+        remarks.warnings.append(f"The quotes are of several dates: {each}.")
     return max(dates, default=None)
-
-
-def _check_curve(panel: Panel) -> list[str]:
-    """Refuse a rate about 100 times those at the nearest tenors, and warn of one far from them."""
-    rates, warnings = panel.values[:, 0], []
-    for at in range(len(rates) if len(rates) > 2 else 0):
-        first = min(max(at - 2, 0), max(len(rates) - 5, 0))
-        usual = float(np.median(rates[first : first + 5]))
-        distance = abs(rates[at] - usual)
-        ratio = abs(rates[at] / usual) if usual else 1
-        if distance > 0.01 and (50 < ratio < 200 or 1 / 200 < ratio < 1 / 50):
-            raise InputError(
-                f"{panel.cell(at, 0)}, about 100 times off the rates beside it. Mend the value, "
-                "or its unit."
-            )
-        if distance > 0.025:
-            warnings.append(f"{panel.cell(at, 0)}, {distance * 1e4:,.0f} bp from those beside it.")
-    screening.refuse_absurd(panel)
-    return warnings

@@ -1,4 +1,4 @@
-"""Checks on rates through time for the marks of a slip: a changed unit, a spike, a shifted row."""
+"""Checks on a file's numbers for the marks of a slip: a changed unit, a spike, a shifted row."""
 
 from collections.abc import Sequence
 
@@ -11,6 +11,7 @@ from jaxrates.text import listed, quoted
 
 _SPIKE = 0.03  # Repo rates have leapt by 2.8% for one day; no yield has by 3%.
 _LEAP = 0.025
+SLIP = 30.0  # A volatility this many times off the others is in another unit.
 _SHIFTED_DATES = 5  # So many shifted dates are refused. Fewer get a warning.
 
 
@@ -153,3 +154,42 @@ def _shift_start(short: np.ndarray, full: np.ndarray, usual: float) -> int | Non
     size, shape = np.abs(pairs).mean(axis=1), pairs.std(axis=1)
     clear = size[0] > 2 * max(size[1], usual) and shape[0] > 3 * shape[1] and shape[0] > usual
     return start if clear else None
+
+
+def check_curve(panel: Panel) -> list[str]:
+    """Refuse a rate about 100 times those at the nearest tenors, and warn of one far from them."""
+    rates, warnings = panel.values[:, 0], []
+    for at in range(len(rates) if len(rates) > 2 else 0):
+        first = min(max(at - 2, 0), max(len(rates) - 5, 0))
+        usual = float(np.median(rates[first : first + 5]))
+        distance = abs(rates[at] - usual)
+        ratio = abs(rates[at] / usual) if usual else 1
+        if distance > 0.01 and (50 < ratio < 200 or 1 / 200 < ratio < 1 / 50):
+            raise InputError(
+                f"{panel.cell(at, 0)}, about 100 times off the rates beside it. Mend the value, "
+                "or its unit."
+            )
+        if distance > 0.025:
+            warnings.append(f"{panel.cell(at, 0)}, {distance * 1e4:,.0f} bp from those beside it.")
+    refuse_absurd(panel)
+    return warnings
+
+
+def check_surface(panel: Panel) -> list[str]:
+    """Refuse a volatility about 100 times off its neighbours, and warn of one five times off."""
+    padded = np.pad(panel.values, 1, constant_values=np.nan)
+    rows, columns = np.nonzero(~np.isnan(panel.values))
+    steps = [(down, across) for down in range(3) for across in range(3)]
+    around = np.nanmedian([padded[rows + down, columns + across] for down, across in steps], axis=0)
+    values = panel.values[rows, columns]
+    off = np.abs(np.log(values / around))
+    far = np.maximum(off, np.abs(np.log(values / np.median(values))) - np.log(2)) > np.log(SLIP)
+    for at in np.flatnonzero(far)[:1]:
+        raise InputError(
+            f"{panel.cell(rows[at], columns[at])}, about 100 times off the other volatilities. "
+            "Mend the value, or its unit."
+        )
+    return [
+        f"{panel.cell(rows[at], columns[at])}, more than five times off those beside it."
+        for at in np.flatnonzero(off > np.log(5))[:5]
+    ]

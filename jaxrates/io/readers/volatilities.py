@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, Remarks
 from jaxrates.io.readers.guesses import of_strikes, to_annual_decimals
 from jaxrates.io.readers.labels import mids, tenors_of
+from jaxrates.io.readers.screening import SLIP, check_surface
 from jaxrates.io.readers.volatility_layout import VolatilityLayout, is_atm, says_at_the_money
 from jaxrates.io.readers.volatility_matrices import cap_layout, swaption_layout
 from jaxrates.io.tables import units
-from jaxrates.io.tables.dated import date_columns, parse_window
+from jaxrates.io.tables.dated import DATES, parse_window
 from jaxrates.io.tables.dates import parse_dates, span_of
 from jaxrates.io.tables.file import Columns, File, as_file
+from jaxrates.io.tables.layout import label_columns
 from jaxrates.io.tables.numerals import Numerals, parse_numbers
 from jaxrates.io.tables.page import LayoutError, Page, check_size
 from jaxrates.io.tables.panel import Panel, entries_of
@@ -27,7 +29,6 @@ from jaxrates.market.volatilities import VolatilityHistory
 from jaxrates.text import listed, quoted
 
 _ATM_KEY = -np.inf  # It sorts before every strike.
-_SLIP = 30.0  # A volatility this many times off the others is in another unit.
 _NOT_FLAT = re.compile(r"caplet|optionlet|stripped|(fwd|forward).?vol")
 _SEVERAL = "If the file holds several tables, pick one with `header_row=` or `columns=`, "
 _SEVERAL += "which also picks rows by a name or a date that they have."
@@ -65,7 +66,7 @@ def read_swaption_volatilities(
         >>> jxr.read_swaption_volatilities(table).loc["5Y"].round(6).to_dict()
         {'2Y': 0.0097, '10Y': 0.0088}
     """
-    return swaptions_in(as_file(source, sheet, header_row, columns, encoding), unit)[0]
+    return _one_day(as_file(source, sheet, header_row, columns, encoding), unit, "swaption")
 
 
 @reader
@@ -100,7 +101,7 @@ def read_cap_volatilities(
         >>> jxr.read_cap_volatilities(table).loc["5Y"].round(6).to_dict()
         {'ATM': 0.0096, 0.03: 0.0097}
     """
-    return caps_in(as_file(source, sheet, header_row, columns, encoding), unit)[0]
+    return _one_day(as_file(source, sheet, header_row, columns, encoding), unit, "cap")
 
 
 @reader
@@ -141,23 +142,6 @@ def read_swaption_history(
         array([0.0095, 0.0096])
     """
     file = as_file(source, sheet, header_row, columns, encoding)
-    return swaption_history_in(file, unit, date_order, start, end)[0]
-
-
-def swaptions_in(file: File, unit: str | None) -> tuple[pd.DataFrame, list[Reading]]:
-    """The result of `read_swaption_volatilities`, and how the table was read."""
-    return _one_day(find_layout(file, partial(swaption_layout, unit), _merit), unit, "swaption")
-
-
-def caps_in(file: File, unit: str | None) -> tuple[pd.DataFrame, list[Reading]]:
-    """The result of `read_cap_volatilities`, and how the table was read."""
-    return _one_day(find_layout(file, partial(cap_layout, unit), _merit), unit, "cap")
-
-
-def swaption_history_in(
-    file: File, unit: str | None, date_order: str | None, start: Any = None, end: Any = None
-) -> tuple[VolatilityHistory, list[Reading]]:
-    """The result of `read_swaption_history`, and how the table was read."""
     window = parse_window(start, end)
     layout, at = find_layout(file, partial(_dated_layout, unit))
     table, faults = layout.table, layout.table.faults()
@@ -176,7 +160,7 @@ def swaption_history_in(
 
     def drop_slips(values: np.ndarray, alike: Any) -> None:
         if (known := alike & ~np.isnan(values)).any():
-            slips = known & (np.abs(np.log(values / np.median(values[known]))) > np.log(_SLIP))
+            slips = known & (np.abs(np.log(values / np.median(values[known]))) > np.log(SLIP))
             for column, rows in zip(layout.values, slips.T, strict=False):
                 faults.add_cells(rows, column, "is about 100 times off the other volatilities")
             values[slips] = np.nan
@@ -185,13 +169,13 @@ def swaption_history_in(
     converted, kind = to_annual_decimals(numbers, expiries.keys + tenors.keys, layout, unit)
     drop_slips(values := converted.values, True)
 
-    rows, columns = (
+    rows, tails = (
         np.unique(np.broadcast_to(axis.keys, values.shape)[~np.isnan(values)])
         for axis in (expiries, tenors)
     )
-    down, across = np.searchsorted(rows, expiries.keys), np.searchsorted(columns, tenors.keys)
-    panel = _panel(layout, dates.values[:, None], down * len(columns) + across, values)
-    days, size = np.unique(dates.values[inside & ~undated]), len(rows) * len(columns)
+    down, across = np.searchsorted(rows, expiries.keys), np.searchsorted(tails, tenors.keys)
+    panel = _panel(layout, dates.values[:, None], down * len(tails) + across, values)
+    days, size = np.unique(dates.values[inside & ~undated]), len(rows) * len(tails)
     check_size(table.name, len(days), cells=len(days) * size)
     conflicts = panel.conflicts()
     cube = np.full((len(days), size), np.nan)
@@ -206,18 +190,18 @@ def swaption_history_in(
     doubts = check_volatilities(cube, "swaption") if kind == "normal" else []
     summary = (
         f"{table.name}: {len(days):,} dates from {days[0]} to {days[-1]}, with {len(rows)} "
-        f"expiries and {len(columns)} tenors. Dates are {dates.note}."
+        f"expiries and {len(tails)} tenors. Dates are {dates.note}."
     )
-    history = VolatilityHistory(
+    file.report(Reading(table, [at, *layout.used], converted.unit))
+    return VolatilityHistory(
         days,
         tuple(str(expiries.names[key]) for key in rows),
-        tuple(str(tenors.names[key]) for key in columns),
-        cube.reshape(len(days), len(rows), len(columns)),
+        tuple(str(tenors.names[key]) for key in tails),
+        cube.reshape(len(days), len(rows), len(tails)),
         kind,
         (summary, *table.notes, converted.note),
         (*warnings, *table.warnings, *converted.warnings, *doubts),
     )
-    return history, [Reading(table, [at, *layout.used], converted.unit)]
 
 
 def _merit(page: Page, layout: VolatilityLayout) -> tuple[bool, bool]:
@@ -226,7 +210,7 @@ def _merit(page: Page, layout: VolatilityLayout) -> tuple[bool, bool]:
 
 def _dated_layout(unit: str | None, page: Page) -> tuple[VolatilityLayout, int]:
     layout = swaption_layout(unit, page)
-    found = [at for at in date_columns(layout.table.cells) if at not in layout.used]
+    found = [at for at in label_columns(layout.table.cells, DATES) if at not in layout.used]
     if not found:
         raise LayoutError(f"{page.name} has no column of dates beside its volatilities.")
     return layout, found[0]
@@ -274,7 +258,7 @@ def _parse(
     table = layout.table
     if layout.two_sided:
         bid, ask = layout.values
-        numbers = Numerals(*(array[:, None] for array in mids(table, bid, ask, faults)))
+        numbers = mids(table, bid, ask, faults).at(slice(None), None)
     else:
         numbers = parse_numbers(table.cells[:, layout.values])
     for at, values, bad in zip(layout.values, numbers.values.T, numbers.bad.T, strict=False):
@@ -301,9 +285,10 @@ def _panel(layout: VolatilityLayout, rows: Any, columns: Any, values: np.ndarray
     return Panel([entries_of(layout.table, rows, columns, values, places)])
 
 
-def _one_day(
-    layout: VolatilityLayout, unit: str | None, what: str
-) -> tuple[pd.DataFrame, list[Reading]]:
+def _one_day(file: File, unit: str | None, what: str) -> pd.DataFrame:
+    layout = find_layout(
+        file, partial(cap_layout if what == "cap" else swaption_layout, unit), _merit
+    )
     table, faults = layout.table, layout.table.faults()
     names = ("maturity", "strike") if what == "cap" else ("expiry", "tenor")
     numbers, rows, columns = _parse(layout, _strike_axis if what == "cap" else _tenor_axis, faults)
@@ -334,31 +319,10 @@ def _one_day(
         f"{table.name}: {frame.count().sum()} volatilities, by {names[0]} from {frame.index[0]} to "
         f"{frame.index[-1]} and by {names[1]} from {frame.columns[0]} to {frame.columns[-1]}."
     )
-    doubts = check_volatilities(panel.values, what) if kind == "normal" else []
-    frame.attrs = {
-        "notes": (summary, *table.notes, *columns.notes, converted.note),
-        "warnings": (*table.warnings, *converted.warnings, *_check_outliers(panel), *doubts),
-        "kind": kind,
-        **units.mark_as_decimals(panel.values),
-    }
-    return frame, [Reading(table, layout.used, converted.unit)]
-
-
-def _check_outliers(panel: Panel) -> list[str]:
-    """Refuse a volatility about 100 times off its neighbours, and warn of one five times off."""
-    padded = np.pad(panel.values, 1, constant_values=np.nan)
-    rows, columns = np.nonzero(~np.isnan(panel.values))
-    steps = [(down, across) for down in range(3) for across in range(3)]
-    around = np.nanmedian([padded[rows + down, columns + across] for down, across in steps], axis=0)
-    values = panel.values[rows, columns]
-    off = np.abs(np.log(values / around))
-    far = np.maximum(off, np.abs(np.log(values / np.median(values))) - np.log(2)) > np.log(_SLIP)
-    for at in np.flatnonzero(far)[:1]:
-        raise InputError(
-            f"{panel.cell(rows[at], columns[at])}, about 100 times off the other volatilities. "
-            "Mend the value, or its unit."
-        )
-    return [
-        f"{panel.cell(rows[at], columns[at])}, more than five times off those beside it."
-        for at in np.flatnonzero(off > np.log(5))[:5]
-    ]
+    remarks = Remarks(table)
+    remarks.keep([*columns.notes, converted.note], [*converted.warnings, *check_surface(panel)])
+    if kind == "normal":
+        remarks.warnings += check_volatilities(panel.values, what)
+    frame.attrs = {**remarks.fields(summary), "kind": kind, **units.mark_as_decimals(panel.values)}
+    file.report(Reading(table, layout.used, converted.unit))
+    return frame

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.io.tables.numerals import parse_number
-from jaxrates.io.tables.page import column_key, spaced
+from jaxrates.io.tables.page import cellwise, column_key, spaced
 from jaxrates.io.tables.table import Table
 from jaxrates.market.tenors import parse_tenor
 from jaxrates.text import quoted
@@ -121,8 +120,7 @@ def says_at_the_money(caption: str) -> bool:
 
 def at_the_money(table: Table, strike: int) -> Table:
     """The rows at the money, by a column of strikes or of distances from the money."""
-    codes, texts = pd.factorize(table.text(strike))
-    rows = np.array([offset_of(text) == 0 for text in texts], dtype=bool)[codes]
+    rows = cellwise(table.text(strike), offset_of, float) == 0
     if rows.all() or re.search(r"atm(?!.*(offset|spread))", table.columns[strike].lower()):
         return table
     if rows.any():

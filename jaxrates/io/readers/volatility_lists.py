@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.readers.labels import bid_and_ask, find_header, has_numbers, without_other_keys
+from jaxrates.io.readers.labels import bid_and_ask, preferred, without_other_keys
 from jaxrates.io.readers.publishers import option_of
 from jaxrates.io.readers.volatility_layout import (
     STRIKE,
@@ -22,9 +22,10 @@ from jaxrates.io.readers.volatility_layout import (
     starts_short,
 )
 from jaxrates.io.tables.dates import is_date
+from jaxrates.io.tables.layout import Schema, label_columns, tables_of
 from jaxrates.io.tables.numerals import is_number, parse_numbers
-from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, column_key
-from jaxrates.io.tables.table import Table, table_under
+from jaxrates.io.tables.page import LayoutError, Page, column_key
+from jaxrates.io.tables.table import Table
 from jaxrates.market.plausibility import smile_looks_lognormal
 from jaxrates.market.tenors import parse_tenor
 from jaxrates.text import listed, quoted
@@ -32,6 +33,8 @@ from jaxrates.text import listed, quoted
 _VALUE = re.compile(r"vol(?!ume)|quote|value|mid|sigma")
 _RELATIVE = re.compile(r"offset|moneyness|atm.?strike")
 _BLACK = re.compile(r"black|log_?normal")
+_MATURITY = re.compile(r"(tenor|maturity|life)(_|$)")
+_TENORS = Schema(lambda text: parse_tenor(text, None))
 
 
 def by_headers(
@@ -46,8 +49,9 @@ def by_headers(
         labels = [text for text in row if (not smile if is_number(text) else is_tenor(text))]
         return named and sum(map(bool, row)) > 2 and not labels
 
-    if (table := find_header(page, is_header)) is None:
+    if not (tables := tables_of(page, Schema(is_header=is_header))):
         return None
+    table = tables[0]
     one = matching(table.columns, first)
     absolute = ["" if _RELATIVE.search(text.lower()) else text for text in table.columns]
     if (two := matching(absolute, second, one)) is None:
@@ -77,7 +81,7 @@ def _quotes(
         return VolatilityLayout(table, values, *axes, two_sided=len(values) == 2)
 
     headers = table.columns
-    rest = [at for at in range(len(headers)) if at not in labels and has_numbers(table, at)]
+    rest = [at for at in range(len(headers)) if at not in labels and table.has_numbers(at)]
     rest = [at for at in rest if not is_date(table.cells[0, at])]
     rest = [at for at in rest if headers[at]] or rest
     strike = matching(headers, STRIKE)
@@ -89,16 +93,16 @@ def _quotes(
             table = table.noting(f"a cube, of which only {quoted(headers[found[0]])} is used.")
             return layout(table, found)._replace(skewed=_is_skewed(table, offsets))
         rest = [at for at in rest if _VALUE.search(headers[at].lower())] or found
-    values = [at for at in rest if _VALUE.search(headers[at].lower())] or rest
-    black = unit is not None and unit.startswith("lognormal")
-    for prefers in (
-        lambda key: bool(_BLACK.search(key)) == black,
-        lambda key: not re.search("model|fitted", key),
-        lambda key: "mid" in key or "flat" in key,
-        lambda key: "vol" in key,
-        lambda key: "floor" not in key,
-    ):
-        values = [at for at in values if prefers(column_key(headers[at]))] or values
+    black, keys = str(unit).startswith("lognormal"), list(map(column_key, headers))
+    values = preferred(
+        rest,
+        lambda at: _VALUE.search(keys[at]),
+        lambda at: bool(_BLACK.search(keys[at])) == black,
+        lambda at: not re.search("model|fitted", keys[at]),
+        lambda at: re.search("mid|flat", keys[at]),
+        lambda at: "vol" in keys[at],
+        lambda at: "floor" not in keys[at],
+    )
     if len(values) > 1 and (sides := bid_and_ask(table, values)):
         return layout(table.noting("volatilities are the mids of bid and ask."), sides)
     if sliced and len(values) == 1 and values[0] in [at for x, at in offsets if x]:
@@ -121,37 +125,27 @@ def _is_skewed(table: Table, offsets: list[tuple[float, int]]) -> bool:
     return smile_looks_lognormal(distances[-1] - distances[0], smiles)
 
 
-def _above(page: Page, first: int) -> Table:
-    """The table whose data starts at this row, under a header if there is one."""
-    if page.header is not None:
-        return table_under(page, page.header)
-    if first and (page.cells[first - 1] != "").sum() > 1:
-        return table_under(page, first - 1)
-    return table_under(page.with_blank_header(), 0, first + 1)
-
-
 def by_ticker(page: Page, kind: str, unit: str | None) -> VolatilityLayout | None:
     """A table in which one cell, such as 1Yx5Y or a ticker, has both of a quote's labels."""
 
     def is_ticker(text: str) -> bool:
         return bool((found := option_of(text)) and found.kind == kind)
 
-    page = without_other_keys(page, is_ticker)
-    for row in range(min(len(page.cells), HEAD_ROWS)):
-        cells = page.cells[row]
-        found = [at for at, text in enumerate(cells) if is_ticker(text)]
-        numeric = any(map(is_number, cells))
-        if found and (numeric or len(found) > 1):
-            break
-    else:
-        return None
-    if numeric:
+    def is_header(row: list[str]) -> bool:
+        return sum(map(is_ticker, row)) > 1 and not any(map(is_number, row))
+
+    page, listing = without_other_keys(page, is_ticker), Schema(is_ticker)
+    wide, long = (tables_of(page, x) for x in (Schema(is_header=is_header), listing))
+    if wide and not (long and long[0].rows[0] <= wide[0].header):
+        column, found = None, [at for at, x in enumerate(wide[0].columns) if is_ticker(x)]
+        layout = matrix_layout(wide[0], found, None, None)
+        codes, texts = np.arange(len(found)), layout.first.texts
+    elif long and (found := label_columns(long[0].cells, listing)):
         column = found[0]
-        layout = _quotes(_above(page, row), (column,), unit, kind == "swaption")
+        layout = _quotes(long[0], (column,), unit, kind == "swaption")
         codes, texts = pd.factorize(layout.table.text(column))
     else:
-        column, layout = None, matrix_layout(table_under(page, row), found, None, None)
-        codes, texts = np.arange(len(found)), cells[found]
+        return None
     tickers = [option_of(text) for text in texts]
     for what in ("index", "unit"):
         if len(several := {getattr(each, what) for each in tickers if each}) > 1:
@@ -167,25 +161,29 @@ def by_ticker(page: Page, kind: str, unit: str | None) -> VolatilityLayout | Non
     return layout._replace(first=first, second=second, unit=several.pop())
 
 
-def by_cells(page: Page, count: int, unit: str | None) -> VolatilityLayout | None:
-    """A long table known by its cells: `count` columns of tenors, with volatilities beside them."""
-    for row, cells in enumerate(page.cells[:HEAD_ROWS]):
-        labels = [at for at, text in enumerate(cells) if parse_tenor(text, None)]
-        if count == 1 and row and not labels:
-            headed = (column_key(text).split("_")[0] for text in page.cells[row - 1])
-            labels = [at for at, word in enumerate(headed) if word in ("tenor", "maturity", "life")]
-        if len(labels) == count and any(map(is_number, cells)):
-            table = _above(page, row)
-            if count == 2:
-                labels.sort(key=lambda at: "tenor" in table.columns[at].lower())
-                labels.sort(key=lambda at: not starts_short(table.text(at)))
-                name = table.columns[labels[0]] or f"column {labels[0] + 1}"
-                table = table.noting(f"the tenors in {quoted(name)} are taken as the expiries.")
-                return _quotes(table, tuple(labels), unit, True)._replace(named=False)
+def swaptions_by_cells(page: Page, unit: str | None) -> VolatilityLayout | None:
+    """A long table known by its two columns of tenors, with volatilities beside them."""
+    for table in tables_of(page, _TENORS):
+        if len(labels := label_columns(table.cells, _TENORS)) == 2:
+            labels.sort(key=lambda at: "tenor" in table.columns[at].lower())
+            labels.sort(key=lambda at: not starts_short(table.text(at)))
+            name = table.columns[labels[0]] or f"column {labels[0] + 1}"
+            table = table.noting(f"the tenors in {quoted(name)} are taken as the expiries.")
+            return _quotes(table, tuple(labels), unit, True)._replace(named=False)
+    return None
+
+
+def caps_by_cells(page: Page, unit: str | None) -> VolatilityLayout | None:
+    """A long table with one column of maturities, and one that it calls volatilities."""
+
+    def headed(row: list[str]) -> list[int]:
+        return [at for at, text in enumerate(row) if _MATURITY.match(column_key(text))]
+
+    for table in tables_of(page, _TENORS) or tables_of(page, Schema(is_header=headed)):
+        if len(labels := label_columns(table.cells, _TENORS) or headed(table.columns)) == 1:
             table = table.noting("with no strikes, the caps are taken to be at the money.")
             layout = _quotes(table, tuple(labels), unit, False)
             header = table.columns[layout.values[0]].lower()
             if "vol" in header or (re.fullmatch("cap.(mid|bid)", header) and "vol" in layout.words):
                 return layout._replace(second=Axis(None, ["ATM"]), named=False)
-            break
     return None

@@ -5,10 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.readers.labels import find_header, has_numbers
 from jaxrates.io.readers.volatility_layout import (
     EXPIRY,
     STRIKE,
@@ -22,11 +20,18 @@ from jaxrates.io.readers.volatility_layout import (
     says_at_the_money,
     starts_short,
 )
-from jaxrates.io.readers.volatility_lists import by_cells, by_headers, by_ticker
+from jaxrates.io.readers.volatility_lists import (
+    by_headers,
+    by_ticker,
+    caps_by_cells,
+    swaptions_by_cells,
+)
+from jaxrates.io.tables.blocks import without_side_notes
 from jaxrates.io.tables.choices import from_header
+from jaxrates.io.tables.layout import Schema, tables_of
 from jaxrates.io.tables.numerals import is_gap, is_number, parse_number, parse_numbers
-from jaxrates.io.tables.page import LayoutError, Page, column_key
-from jaxrates.io.tables.table import Table, what_is_there, without_side_notes
+from jaxrates.io.tables.page import LayoutError, Page, cellwise, column_key
+from jaxrates.io.tables.table import Table, what_is_there
 from jaxrates.market.tenors import parse_tenor
 from jaxrates.text import quoted
 
@@ -66,12 +71,10 @@ def _is_data(texts: list[str]) -> bool:
 def _without_strikes(page: Page) -> Page:
     """The page without side notes, nor the row of strikes that a screen has under each row."""
     page = without_side_notes(page)
-    codes, texts = pd.factorize(page.cells[:, :3].ravel())
-    marks = np.array([bool(_STRIKE_ROW.fullmatch(text)) for text in texts])[codes]
-    strikes = marks.reshape(len(page.cells), -1).any(axis=1)
+    strikes = cellwise(page.cells[:, :3], _STRIKE_ROW.fullmatch, bool).any(axis=1)
     if not strikes.any():  # They may have no label, and then hold only numbers as small as rates.
         cells = page.unmerged()
-        strikes = (cells[:, 0] == "") & (np.arange(len(strikes)) > 1)
+        strikes = (cells[:, 0] == "") & (np.arange(len(cells)) > 1)
         numbers = parse_numbers(cells[strikes])
         strikes &= not (numbers.bad.any() or (numbers.values > _LARGEST_STRIKE).any())
     rows = np.flatnonzero(strikes)
@@ -91,8 +94,7 @@ def _wide(
         others = [text for text in texts if not _DESCRIBES.search(text.lower())]
         return labels > 0 and 2 * labels >= len(others) and any(row[1:]) and not _is_data(texts)
 
-    table = find_header(page, is_header)
-    if table is None or not len(table):
+    if not (table := next(iter(tables_of(page, Schema(is_header=is_header))), None)):
         return None
     headers = table.columns
     labelled = [at for at, header in enumerate(headers) if across(header)]
@@ -113,11 +115,10 @@ def _wide(
         for at in heads
         if at != key
         and (headers[at] or labelled[0] < at < labelled[-1])
-        and has_numbers(table, at)
+        and table.has_numbers(at)
         and not _OTHER_COLUMN.search(headers[at].lower())
     ]
-    values = sorted(labelled + stray)
-    return table, values, key
+    return table, sorted(labelled + stray), key
 
 
 def swaption_layout(unit: str | None, page: Page) -> VolatilityLayout:
@@ -127,7 +128,7 @@ def swaption_layout(unit: str | None, page: Page) -> VolatilityLayout:
         return layout
     found = _wide(page, lambda text: "%" not in text and is_tenor(text), is_tenor)
     if found is None:
-        if layout := by_cells(page, 2, unit):
+        if layout := swaptions_by_cells(page, unit):
             return layout
         raise _no_matrix(page, "expiries down and swap tenors across", "expiry, tenor and vol")
     table, values, key = found
@@ -196,7 +197,7 @@ def cap_layout(unit: str | None, page: Page) -> VolatilityLayout:
             return matrix_layout(found[0], found[1], None, found[2])
     elif found := _wide(page, _is_strike, is_tenor):
         return _either_way_up(*found)
-    elif layout := by_cells(page, 1, unit):
+    elif layout := caps_by_cells(page, unit):
         return layout
     raise _no_matrix(page, "maturities down and strikes across", "maturity, strike and vol")
 

@@ -18,12 +18,13 @@ from jaxrates.io.readers.publishers import (
     RANGES,
     Series,
     descriptions,
+    legend,
     of_other_markets,
     series_of,
 )
 from jaxrates.io.tables.dated import DatedTable, dated_table
 from jaxrates.io.tables.numerals import is_gap, is_number, parse_number
-from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, spaced
+from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, cellwise, spaced
 from jaxrates.io.tables.table import POINT, Faults, Table
 from jaxrates.market.tenors import bare_unit, find_tenor, is_range, parse_tenor
 from jaxrates.text import listed, quoted
@@ -61,8 +62,6 @@ class YieldLayout:
         maturities: Years, to broadcast against rows × columns. NaN marks a row of another series.
         labels: The distinct headers or, in a long table, labels of the maturities.
         kind: "par" or "zero", if the labels say which.
-        notes: How the layout was read.
-        warnings: Doubts about it.
         keys: The column of maturities, in a long table.
     """
 
@@ -71,8 +70,6 @@ class YieldLayout:
     maturities: np.ndarray
     labels: list[str]
     kind: str | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
     keys: tuple[int, ...] = ()
 
     @property
@@ -114,13 +111,7 @@ def yield_layout(page: Page, quote: str | None) -> YieldLayout:
                 f"{page.name}: its {what} says that it holds {min(kinds)}, not a curve of par or "
                 "zero yields. If they are yields, pass `quote=` as par or zero."
             )
-    warnings = [*layout.warnings, *_real_yields(layout)]
-    if mixed := of_other_markets(layout.labels):
-        warnings.append(
-            f"{page.name}: {listed(map(quoted, mixed))} seem to be of different markets, but are "
-            "read as one curve. Pick those of one with `columns=`."
-        )
-    return replace(layout, warnings=tuple(warnings))
+    return layout
 
 
 def _surroundings(table: Table, columns: list[int]) -> list[tuple[str, str]]:
@@ -152,13 +143,12 @@ def _series(label: str, bare: str | None) -> Series:
 def _described(table: Table, column: int, bare: str) -> Series:
     """What a header says or, for an unknown code, what the file's list of series says."""
     header = table.columns[column]
-    listing = [text for row in table.captions if row[0] == header for text in row[1:] if text]
-    said = (_series(header, bare), *(_series(text, None) for text in listing[::-1]))
+    said = (_series(header, bare), *(_series(text, None) for text in legend(table, column)[::-1]))
     return next((series for series in said if series.tenor or series.kind), said[0])
 
 
-def _real_yields(layout: YieldLayout) -> tuple[str, ...]:
-    """A warning if the yields seem to be those of inflation-linked bonds."""
+def doubts_about(layout: YieldLayout) -> list[str]:
+    """Warnings of yields that seem to be of inflation-linked bonds, or of several markets."""
     table, labels = layout.dated.table, layout.labels
     title = [text for row in table.captions if (row != "").sum() == 1 for text in row]
     texts = {
@@ -174,7 +164,13 @@ def _real_yields(layout: YieldLayout) -> tuple[str, ...]:
     if len(labels) > 2 and all(map(_TREASURY_REAL.fullmatch, labels)):
         signs.insert(0, "headers, which are those of the Treasury's real curve")
     held = "real yields, of inflation-linked bonds, and not nominal ones"
-    return tuple(f"{table.name} seems to hold {held}, by its {what}." for what in signs[:1])
+    warnings = [f"{table.name} seems to hold {held}, by its {what}." for what in signs[:1]]
+    if mixed := of_other_markets(labels):
+        warnings.append(
+            f"{table.name}: {listed(map(quoted, mixed))} seem to be of different markets, but are "
+            "read as one curve. Pick those of one with `columns=`."
+        )
+    return warnings
 
 
 def _header_rank(row: list[str], date_column: int) -> tuple[int, bool, bool]:
@@ -217,12 +213,11 @@ def _wide(dated: DatedTable, quote: str | None) -> YieldLayout:
     others = (dated.date_column, *dated.other_dates)
     named = [at for at, header in enumerate(headers) if header and at not in others]
     found = {headers[at]: _described(table, at, bare or "Y") for at in named}
-    notes = []
     if len(numeric) == 1 and not any(series.tenor for series in found.values()):
         from_name = _series(table.page.sheet or table.page.file, None)
         if from_name.tenor and headers[numeric[0]]:
             found[headers[numeric[0]]] = from_name
-            notes.append(f"{table.name}: the maturity, {from_name.tenor}, is taken from the name.")
+            table = table.noting(f"the maturity, {from_name.tenor}, is taken from the name.")
     if not any(series.tenor for series in found.values()):
         shown = listed(map(quoted, filter(None, headers)), 5) or "numbers"
         raise LayoutError(
@@ -234,7 +229,7 @@ def _wide(dated: DatedTable, quote: str | None) -> YieldLayout:
         refuse_unclear_months(table.name, found)
     if any(map(is_number, labels)):
         unit = {"D": "days", "W": "weeks", "M": "months", "Y": "years"}[bare or "Y"]
-        notes.append(f"{table.name}: headers such as {quoted(labels[0])} are taken as {unit}.")
+        table = table.noting(f"headers such as {quoted(labels[0])} are taken as {unit}.")
     # A column of flags or remarks may name its maturity too, as in "10Y status".
     columns = [at for at in named if headers[at] in labels]
     columns = [at for at in columns if at in numeric or parse_tenor(headers[at]) is not None]
@@ -250,12 +245,11 @@ def _wide(dated: DatedTable, quote: str | None) -> YieldLayout:
     unread = [text for text in left_out if not any(found[text]) and re.search(r"\d", text)]
     unread += [text for text in left_out if found[text].tenor and text in labels]
     if left_out:
-        notes.append(f"{table.name}: columns left out: {listed(map(quoted, left_out), 4)}.")
-    warning = f"{table.name}: {listed(map(quoted, unread))} could not be read as a maturity."
+        table = table.noting(f"columns left out: {listed(map(quoted, left_out), 4)}.")
+    if unread:
+        table = table.doubting(f"{listed(map(quoted, unread))} could not be read as a maturity.")
     maturities = np.array([[_years(found[headers[at]]) for at in columns]])
-    return YieldLayout(
-        dated, columns, maturities, labels, kind, tuple(notes), (warning,) if unread else ()
-    )
+    return YieldLayout(replace(dated, table=table), columns, maturities, labels, kind)
 
 
 def _unit_above(table: Table) -> str | None:
@@ -277,30 +271,25 @@ def _long(dated: DatedTable, quote: str | None) -> YieldLayout | None:
             f"{table.name} has a row for each date and maturity, but no one column of yields. "
             "Pick it with `columns=`."
         )
-    codes, texts = pd.factorize(table.text(key))
+    texts = pd.unique(table.text(key))
     bare = bare_unit(table.columns[key])
     if bare is None:
         refuse_unclear_months(table.name, texts)
     found = {text: _series(text, bare or "Y") for text in texts}
     # A name with no digit is another series, such as "Bank rate", and not a mistyped maturity.
-    other = {text for text in texts if text and not re.search(r"\d", text)}
-    unread = np.array([not (any(found[text]) or text in other) for text in texts])[codes]
+    unread = ~cellwise(table.text(key), lambda x: any(found[x]) or re.fullmatch(r"\D+", x), bool)
     unread[unread] = [is_number(text) for text in table.text(value)[unread]]
     faults = Faults(table)
     faults.add_cells(unread, key, "is not a maturity")
     faults.raise_if_any()
     labels, kind = _choose(table.name, found, quote)
     kept = set(labels)
-    years = np.array([_years(found[text]) if text in kept else np.nan for text in texts])
-    notes = [
-        f"{table.name}: a long table, with maturities in {quoted(table.columns[key])} and yields "
-        f"in {quoted(table.columns[value])}."
-    ]
+    years = cellwise(table.text(key), lambda x: _years(found[x]) if x in kept else np.nan, float)
+    maturities, yields = (quoted(table.columns[at]) for at in (key, value))
+    table = table.noting(f"a long table, with maturities in {maturities} and yields in {yields}.")
     if left_out := [text for text in texts if text and text not in kept]:
-        notes.append(f"{table.name}: series left out: {listed(map(quoted, left_out), 4)}.")
-    return YieldLayout(
-        dated, [value], years[codes][:, None], labels, kind, tuple(notes), keys=(key,)
-    )
+        table = table.noting(f"series left out: {listed(map(quoted, left_out), 4)}.")
+    return YieldLayout(replace(dated, table=table), [value], years[:, None], labels, kind, (key,))
 
 
 def _tenor_column(dated: DatedTable) -> int | None:

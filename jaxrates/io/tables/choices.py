@@ -5,14 +5,14 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.tables.file import File
 from jaxrates.io.tables.numerals import is_gap, is_number
-from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, column_key
+from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, cellwise, column_key
 from jaxrates.text import listed, quoted
 
 # Headers of numbers that label the rows, and so are kept beside the columns that are named.
@@ -144,9 +144,8 @@ def _with_series(page: Page, entries: dict[str, str | None]) -> tuple[Page, dict
     keep, found = np.arange(len(page.cells)) < data, set()
     for column in page.cells.T if names else ():
         if not _holds_numbers(column[data:]):
-            codes, texts = pd.factorize(column)
             for name in names:
-                rows = np.array([_match(name, text) > 0 for text in texts])[codes]
+                rows = cellwise(column, partial(_match, name), bool)
                 if rows.sum() > 1 and _has_number(page.cells[np.argmax(rows)]):
                     keep |= rows
                     found.add(name)

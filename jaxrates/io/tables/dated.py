@@ -3,23 +3,26 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import filterfalse, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrates.errors import InputError
+from jaxrates.errors import InputError, Remarks
+from jaxrates.io.tables.blocks import without_side_notes
 from jaxrates.io.tables.dates import Dates, is_date, parse_dates, parse_day
+from jaxrates.io.tables.layout import Schema, label_columns, tables_of
 from jaxrates.io.tables.numerals import Numerals, is_gap, is_number, parse_numbers
-from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page
-from jaxrates.io.tables.table import Faults, Table, table_under, what_is_there, without_side_notes
+from jaxrates.io.tables.page import LayoutError, Page
+from jaxrates.io.tables.table import Faults, Table, what_is_there
 from jaxrates.text import listed, quoted
 
 _DATE_HEADER = re.compile(
     r"((effective|observation|trade|value|fixing|curve|new|as.?of).?)?(date|datum|day)|time.period"
-    "|基準日|日付"
+    "|基準日|日付",
+    re.IGNORECASE,
 )
-_SEARCHED_COLUMNS = 50
 
 
 class Window(NamedTuple):
@@ -73,9 +76,9 @@ class DatedTable:
         return found
 
     def values(
-        self, columns: Sequence[int], dates: Dates, window: Window
-    ) -> tuple[Numerals, tuple[str, ...]]:
-        """The numbers in some columns, and notes. Faults in the window raise `InputError`."""
+        self, columns: Sequence[int], dates: Dates, window: Window, remarks: Remarks
+    ) -> Numerals:
+        """The numbers in some columns. Faults in the window raise `InputError`."""
         table, columns = self.table, list(columns)
         numbers = parse_numbers(table.cells[:, columns])
         faults = table.faults()
@@ -93,9 +96,10 @@ class DatedTable:
         self._check_other_dates(columns, faults)
         numbers.values[faults.rows] = np.nan
         faults.only(_may_be_inside(dates.values, window) & ~remark).raise_if_any()
-        skipped = f"{table.page.row_word} {listed(table.lines[remark])}"
-        note = f"{table.name}: rows with no date left out, on {skipped}."
-        return numbers, (note,) if remark.any() else ()
+        if lines := listed(table.lines[remark]):
+            where = f"{table.page.row_word} {lines}"
+            remarks.keep([f"{table.name}: rows with no date left out, on {where}."])
+        return numbers
 
     def _is_header(self, row: int, columns: list[int]) -> bool:
         """Whether a row of words heads more data, as where files were pasted together."""
@@ -105,7 +109,7 @@ class DatedTable:
 
     def _undated_cause(self, row: int, columns: list[int], dates: Dates) -> str:
         text = self.table.text(self.date_column)[row]
-        if _DATE_HEADER.fullmatch(text.lower()) and self._is_header(row, columns):
+        if _DATE_HEADER.fullmatch(text) and self._is_header(row, columns):
             return "a second, different header starts here: choose one table with `header_row=`"
         order = f" with the {'day' if dates.order == 'dmy' else 'month'} first" * bool(dates.order)
         return f"{quoted(text)} is not a date{order}" if text else "the row has no date"
@@ -121,88 +125,30 @@ class DatedTable:
                 faults.add_cells(differ, at, cause)
 
 
-def dated_table(page: Page, rank: Callable[[list[str], int], Any] | None = None) -> DatedTable:
-    """The dated table in a page. Dates may also run across the top.
+def dated_table(page: Page, rank: Callable[[list[str], int], object] | None = None) -> DatedTable:
+    """The dated table in a page. `rank` comes before a header's own word for its dates."""
 
-    `rank(row, date_column)` says how good a header each row above the data would be.
-    """
+    def merit(row: list[str], column: int) -> tuple[object, ...]:
+        return rank and rank(row, column), any(map(_DATE_HEADER.fullmatch, row))
+
     page = without_side_notes(page)
-    if (across := _date_row(page.cells)) is not None:
-        page = page.transposed(across)
-    columns = date_columns(page.cells)
-    first = _first_data_row(page, columns[0]) if columns else None
-    if first is None:
-        raise LayoutError(
-            f"{page.name} has no column of dates with numbers beside them. " + what_is_there(page)
-        )
-    filled = (page.cells[:first] != "").sum(axis=1)
-    if first == 0:
-        page, first, filled = page.with_blank_header(), 1, np.zeros(1)
-    cells = page.cells
-
-    def merit(row: int) -> tuple[Any, ...]:
-        texts = list(cells[row])
-        named = any(_DATE_HEADER.fullmatch(texts[at].lower()) for at in columns)
-        words = sum(bool(text) and not is_number(text) for text in texts)
-        return rank(texts, columns[0]) if rank else 0, named, words, row
-
-    # A list of the series, with one of the headers at the start of each row, is not the header.
-    codes = set(cells[first - 1, 1:]) - {""}
-    full = np.flatnonzero(2 * filled >= filled.max()).tolist()
-    rows = [row for row in full if cells[row, 0] not in codes]
-    header = int(max(rows, key=merit, default=first - 1)) if page.header is None else page.header
-    while first - 1 > header and _lacks_only_a_date(cells[first - 1], columns[0]):
-        first -= 1
-    named = [at for at in columns if _DATE_HEADER.fullmatch(cells[header, at].lower())]
-    chosen = (named or columns)[0]
-    others = tuple(at for at in columns if at != chosen)
-    return DatedTable(table_under(page, header, first), chosen, others)
-
-
-def date_columns(cells: np.ndarray) -> list[int]:
-    """Columns that are mostly dates. Serial numbers count only if there are no others."""
-    rows = np.unique(np.linspace(0, len(cells) - 1, 21).astype(int))
-    sample = cells[rows, :_SEARCHED_COLUMNS]
-    plain, any_kind = (
-        np.array([sum(is_date(text, serial) for text in column) for column in sample.T])
-        for serial in (False, True)
+    for table in tables_of(page, DATES._replace(rank=merit)):
+        if columns := label_columns(table.cells, DATES):
+            chosen = min(columns, key=lambda at: not _DATE_HEADER.fullmatch(table.columns[at]))
+            return DatedTable(table, chosen, tuple(at for at in columns if at != chosen))
+    raise LayoutError(
+        f"{page.name} has no column of dates with numbers beside them. " + what_is_there(page)
     )
-    if not any_kind.any():
-        return []
-    mostly = 2 * any_kind > any_kind.max()
-    written = mostly & (2 * plain > any_kind)
-    return np.flatnonzero(written).tolist() or np.flatnonzero(mostly)[:1].tolist()
 
 
-def _date_row(cells: np.ndarray) -> int | None:
-    """A header of dates, with no date below it."""
-    for at, row in enumerate(cells[: min(20, len(cells) - 1), :_SEARCHED_COLUMNS]):
-        dates = sum(is_date(text) for text in row)
-        if dates and not any(map(is_number, (text for text in row if not is_date(text)))):
-            below = cells[at + 1, :_SEARCHED_COLUMNS]
-            under = [below[column] for column, text in enumerate(row) if is_date(text)]
-            if dates > 1 and not any(map(is_date, below)) and any(map(is_number, under)):
-                return at
-        elif dates:
-            break
-    return None
+def _head_columns(page: Page, at: int, dates: np.ndarray) -> bool:
+    """Whether a row has several dates, with numbers under them and no date."""
+    below = page.cells[at + 1 : at + 2]
+    numbers = any(map(is_number, below[:, dates].flat))
+    return dates.sum() > 1 and numbers and not any(map(is_date, below.flat))
 
 
-def _first_data_row(page: Page, column: int) -> int | None:
-    cells, start = page.cells, 0 if page.header is None else page.header + 1
-    for at, row in enumerate(cells[start : start + HEAD_ROWS], start):
-        if is_date(row[column], serial=True):
-            following = cells[at + 1 : at + 2, column]
-            beside = any(is_number(text) for other, text in enumerate(row) if other != column)
-            if beside or any(is_date(text, serial=True) for text in following):
-                return at
-    return None
-
-
-def _lacks_only_a_date(row: np.ndarray, column: int) -> bool:
-    """Whether a row above the first date is data whose own date is missing or mistyped."""
-    label = row[column]
-    return (is_gap(label) or bool(re.search(r"\d", label))) and any(map(is_number, row))
+DATES = Schema(is_date, partial(is_date, serial=True), runs_across=_head_columns)
 
 
 def _may_be_inside(dates: np.ndarray, window: Window) -> np.ndarray:

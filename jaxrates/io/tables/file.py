@@ -1,8 +1,11 @@
 """A source together with what its user says about how to read it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:  # The command line imports this module to start, and pandas is slow to load.
+    from jaxrates.io.tables.table import Reading
 
 Columns: TypeAlias = str | Sequence[str] | Mapping[str, str]
 
@@ -20,6 +23,7 @@ class File:
         encoding: The text's encoding.
         name: What messages call a DataFrame or a Series.
         arguments: What messages call a reader's arguments, as in `{"unit": "curve_unit"}`.
+        report: Called with a `Reading` of each table that is read.
     """
 
     source: Any
@@ -29,6 +33,7 @@ class File:
     encoding: str | None = None
     name: str | None = None
     arguments: Mapping[str, str] = field(default_factory=dict)
+    report: Callable[["Reading"], object] = lambda reading: None
 
 
 def as_file(

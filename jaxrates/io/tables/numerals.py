@@ -44,6 +44,9 @@ class Numerals(NamedTuple):
     scales: np.ndarray
     bad: np.ndarray
 
+    def at(self, *index: np.ndarray | slice | int | None) -> "Numerals":
+        return Numerals(*(array[index] for array in self))
+
 
 def is_gap(text: str) -> bool:
     """Whether a cell says that there is no value."""

@@ -1,11 +1,12 @@
 """A file or sheet as a rectangle of text, and the limits on its size."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.text import listed, quoted
@@ -29,6 +30,17 @@ class LayoutError(InputError):
 def column_key(name: str) -> str:
     """A header in lower case with underscores, so "Fixed Rate " and "fixedRate" are one."""
     return "_".join(re.findall(r"[^\W_]+", spaced(name)))
+
+
+def words_of(header: str) -> set[str]:
+    return set(column_key(header).split("_"))
+
+
+def cellwise(cells: np.ndarray, read: Callable[[str], object], dtype: type = object) -> np.ndarray:
+    """What `read` makes of each cell. It sees each distinct text once."""
+    codes, texts = pd.factorize(cells.ravel())
+    found = np.fromiter(map(read, texts), object, len(texts))
+    return found.astype(dtype)[codes].reshape(cells.shape)
 
 
 def spaced(text: str) -> str:

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from jaxrates.errors import InputError
 from jaxrates.io.tables.dates import is_date
@@ -19,7 +18,7 @@ from jaxrates.io.tables.numerals import (
     is_number,
     parse_numbers,
 )
-from jaxrates.io.tables.page import HEAD_ROWS, Page, column_key
+from jaxrates.io.tables.page import HEAD_ROWS, Page, cellwise, column_key
 from jaxrates.text import listed, quoted
 
 Column = int | str  # A position, or the name of a column that is absent.
@@ -149,8 +148,11 @@ class Table:
 
     def errors(self, column: int) -> np.ndarray:
         """A mask of a column's error cells, such as #N/A and #REF!."""
-        codes, texts = pd.factorize(self.text(column))
-        return np.array([*map(is_error, texts)], dtype=bool)[codes]
+        return cellwise(self.text(column), is_error, bool)
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether any of a column's first cells is a number."""
+        return any(map(is_number, self.cells[:HEAD_ROWS, column]))
 
     def numbers(self, column: int, faults: "Faults") -> np.ndarray:
         """A column of amounts or counts, NaN for a gap. Thousands may be separated.
@@ -252,25 +254,6 @@ class Faults:
         if count > len(lines):
             lines.append(f"and {count - len(lines):,} more faults")
         return [line.removesuffix(".") + "." for line in dict.fromkeys(lines)]
-
-
-def without_side_notes(page: Page) -> Page:
-    """The page without the words that stand to the right of its table, past an empty column."""
-    head = page.cells[:HEAD_ROWS]
-    empty = (head == "").all(axis=0)
-    starts = np.flatnonzero(empty[:-1] & ~empty[1:]) + 1
-    for start in starts[np.cumsum(~empty)[starts] > 2]:
-        header = np.argmax((head[:, :start] != "").sum(axis=1) > 1)  # A title may have a unit.
-        beside = page.unmerged()[header:, start:]
-        names = list(filter(None, beside[:, 0]))
-        wordy = not any(text[0].isdigit() or is_number(text) or is_date(text) for text in names)
-        # Each note starts with a name of its own.
-        noted = (beside != "").any(axis=1).sum() == len(set(names))
-        if wordy and noted:
-            notes = np.zeros(page.cells.shape, dtype=bool)
-            notes[header:, start:] = True
-            return page.setting_aside(notes).filled()
-    return page
 
 
 def table_under(page: Page, header: int, first: int | None = None) -> Table:

@@ -45,6 +45,10 @@ class Converted(NamedTuple):
     warnings: tuple[str, ...] = ()
     unit: str | None = None  # As they were written.
 
+    @property
+    def notes(self) -> list[str]:
+        return [self.note]
+
 
 def stated_unit(*texts: str) -> str | None:
     """The unit named by the first of these texts that names exactly one."""

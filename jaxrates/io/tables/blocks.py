@@ -1,80 +1,65 @@
-"""The tables of quotes on a desk's sheet: side by side, one under another, and among notes."""
+"""The tables on a desk's sheet: side by side, one under another, and among notes."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from jaxrates.io.readers.instruments import future_of, instrument_of, kind_of
-from jaxrates.io.readers.publishers import CURRENCIES, index_of
 from jaxrates.io.tables.dates import is_date
 from jaxrates.io.tables.numerals import is_number
-from jaxrates.io.tables.page import LayoutError, Page, column_key
+from jaxrates.io.tables.page import HEAD_ROWS, Page, cellwise, words_of
 from jaxrates.io.tables.table import Table, holds_units, table_under
 
-KEY_WORDS = {"instrument", "tenor", "term", "maturity", "contract", "code", "ticker", "symbol"}
-KEY_WORDS |= {"years", "months", "tenors", "maturities", "pillar", "ric", "ttm"}
+
+class Blocks(NamedTuple):
+    """The words that mark one of several tables on a page.
+
+    Attributes:
+        key_words: Those that head a column of labels.
+        says_what: Whether a caption says what its table holds, so that the page's title does not.
+    """
+
+    key_words: set[str]
+    says_what: Callable[[str], bool]
+
+    def names_a_key(self, row: np.ndarray) -> bool:
+        return (row != "").sum() > 1 and any(words_of(text) & self.key_words for text in row)
 
 
-def words_of(header: str) -> set[str]:
-    return set(column_key(header).split("_"))
+def without_side_notes(page: Page) -> Page:
+    """The page without the words that stand to the right of its table, past an empty column."""
+    head = page.cells[:HEAD_ROWS]
+    empty = (head == "").all(axis=0)
+    starts = np.flatnonzero(empty[:-1] & ~empty[1:]) + 1
+    for start in starts[np.cumsum(~empty)[starts] > 2]:
+        header = np.argmax((head[:, :start] != "").sum(axis=1) > 1)  # A title may have a unit.
+        beside = page.unmerged()[header:, start:]
+        names = list(filter(None, beside[:, 0]))
+        wordy = not any(text[0].isdigit() or is_number(text) or is_date(text) for text in names)
+        # Each note starts with a name of its own.
+        noted = (beside != "").any(axis=1).sum() == len(set(names))
+        if wordy and noted:
+            notes = np.zeros(page.cells.shape, dtype=bool)
+            notes[header:, start:] = True
+            return page.setting_aside(notes).filled()
+    return page
 
 
-def blocks_of(page: Page) -> list[Table]:
-    """Every table on a page that may hold quotes."""
-    page = _upright(page)
-    names = _each(page.cells, _name)
-    numbers = _each(page.cells, is_number).astype(bool)
+def blocks_of(page: Page, names: np.ndarray, words: Blocks) -> list[Table]:
+    """Every table on a page. `names` has what each cell names as a label, or else ""."""
+    numbers = cellwise(page.cells, is_number, bool)
     strips, aside = _strips(page, names, numbers)
     page = page.setting_aside(np.isin(np.indices(page.cells.shape)[1], aside))
     tables = []
     title = np.logical_and.accumulate((page.cells != "").sum(axis=1) == 1)  # It is every table's.
     for strip in strips:
         inside = np.isin(np.arange(page.cells.shape[1]), strip)
-        part = replace(page, cells=np.where(inside | title[:, None], page.cells, ""))
-        part = part.filled()
+        part = replace(page, cells=np.where(inside | title[:, None], page.cells, "")).filled()
         rows = np.isin(page.lines, part.lines)
-        tables += _stacked(part, (names != "")[rows] & inside, numbers[rows] & inside)
+        tables += _stacked(part, (names != "")[rows] & inside, numbers[rows] & inside, words)
     return tables
-
-
-def _name(text: str) -> str:
-    found = instrument_of(text) or future_of(text, "SR3")
-    return found.name if found else ""
-
-
-def _says_what(captions: np.ndarray) -> bool:
-    """Whether captions name an index or an instrument, and so need not the page's title."""
-    text = " ".join(captions.ravel())
-    return bool(index_of(text) or kind_of(text) or CURRENCIES.keys() & text.split())
-
-
-def _each(cells: np.ndarray, read: Callable[[str], object]) -> np.ndarray:
-    codes, texts = pd.factorize(cells.ravel())
-    return np.array([read(text) for text in texts], dtype=object)[codes].reshape(cells.shape)
-
-
-def _upright(page: Page) -> Page:
-    """The page with its instruments down the side, if they run across the top."""
-    for at in page.header_rows():
-        row = page.cells[at]
-        instruments = {found.name for text in row if (found := instrument_of(text))}
-        if any(map(is_number, row)):
-            if instruments:
-                break
-        elif len(instruments) > 2:
-            below = [each for each in page.cells[at + 1 : at + 5] if any(map(is_number, each))]
-            labels = [next(filter(None, each)) for each in below]
-            if len(below) > 1 and any(
-                is_date(x) or is_number(x) or instrument_of(x) for x in labels
-            ):
-                raise LayoutError(
-                    f"{page.name} has several rows under its tenors. Give one day's quotes."
-                )
-            return page.transposed(at)
-    return page
 
 
 def _strips(
@@ -95,7 +80,7 @@ def _strips(
     strips, aside = {at: list(groups[at]) for at in tables}, list[int]()
     for at, run in enumerate(groups):
         if at not in strips:
-            owner = max((each for each in tables if each < at), default=tables[0])
+            owner = max((table for table in tables if table < at), default=tables[0])
             rows = np.flatnonzero(quoted_rows[owner])
             headed = filled[: rows[0], run].all(axis=1).any()
             alongside = 2 * (filled if len(run) == 1 else numbers)[rows, run[0]].sum() > len(rows)
@@ -106,7 +91,7 @@ def _strips(
 
 
 def _cut(run: np.ndarray, names: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
-    """Adjoining columns, cut where other instruments start after a column of numbers."""
+    """Adjoining columns, cut where other labels start after a column of numbers."""
     keys = [at for at in run if len(set(names[:, at]) - {""}) > 1]
     cuts = []
     for left, right in pairwise(keys):
@@ -118,10 +103,10 @@ def _cut(run: np.ndarray, names: np.ndarray, numbers: np.ndarray) -> list[np.nda
     return np.split(run, cuts)
 
 
-def _stacked(page: Page, labels: np.ndarray, numbers: np.ndarray) -> list[Table]:
+def _stacked(page: Page, labels: np.ndarray, numbers: np.ndarray, words: Blocks) -> list[Table]:
     """The tables in one strip of columns, each with the captions between it and the one above."""
     cells, numeric = page.cells, np.asarray(numbers.any(axis=1))
-    headers = [page.header] if page.header is not None else _headers(page, labels, numeric)
+    headers = [page.header] if page.header is not None else _headers(page, labels, numeric, words)
     quotes = numeric & labels.any(axis=1) if headers or labels.any() else numeric
     tables, top = list[Table](), 0
     first = headers[0] if headers else len(cells)
@@ -132,7 +117,8 @@ def _stacked(page: Page, labels: np.ndarray, numbers: np.ndarray) -> list[Table]
     for header, end in pairwise([*headers, len(cells)]):
         if end < len(cells):
             end = header + 2 + int(np.flatnonzero(numeric[header + 1 : end]).max(initial=-1))
-        title = np.arange(0 if _says_what(cells[top:header]) else min(first, top))
+        captioned = words.says_what(" ".join(cells[top:header].ravel()))
+        title = np.arange(0 if captioned else min(first, top))
         title = title[~quotes[title]]
         block, at = page.rows(np.append(title, np.arange(top, end))), len(title) + header - top
         width = np.flatnonzero(cells[header] != "").max(initial=-1) + 1
@@ -145,12 +131,12 @@ def _stacked(page: Page, labels: np.ndarray, numbers: np.ndarray) -> list[Table]
     return tables
 
 
-def _headers(page: Page, labels: np.ndarray, numeric: np.ndarray) -> list[int]:
+def _headers(page: Page, labels: np.ndarray, numeric: np.ndarray, words: Blocks) -> list[int]:
     """Of the rows of words before each run of numbers, the last, or the last that names a key."""
     cells, found, waiting = page.cells, list[int](), list[tuple[bool, int]]()
     apart = np.diff(page.lines, prepend=-1) > 1
     for at, row in enumerate(cells):
-        if numeric[at] or (labels[at].any() and not _names_a_key(row)):
+        if numeric[at] or (labels[at].any() and not words.names_a_key(row)):
             if waiting:
                 named, header = max(waiting)
                 fresh = not found or named or apart[waiting[0][1] : header + 1].any()
@@ -160,16 +146,12 @@ def _headers(page: Page, labels: np.ndarray, numeric: np.ndarray) -> list[int]:
         elif waiting and holds_units(row):
             continue
         elif (row != "").sum() > 1 or (row[1:].any() and not found):
-            waiting.append((_names_a_key(row), at))
+            waiting.append((words.names_a_key(row), at))
     # Settings above the first table, such as "Curve, USD" over "Spot lag, 2", head no table.
-    while len(found) > 1 and not _names_a_key(cells[found[0]]):
+    while len(found) > 1 and not words.names_a_key(cells[found[0]]):
         rows = found[0] + np.flatnonzero(numeric[found[0] : found[1]])
         values = [sum(is_number(text) or is_date(text) for text in row) for row in cells[rows]]
         if labels[rows].any() or max(values, default=0) > 1:
             break
         del found[0]
     return found
-
-
-def _names_a_key(row: np.ndarray) -> bool:
-    return (row != "").sum() > 1 and any(words_of(text) & KEY_WORDS for text in row)
