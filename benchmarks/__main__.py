@@ -17,7 +17,7 @@ RECOMMENDED = """
     convexity.recommended convexity.recommended_greeks swaptions.recommended_fit
     swaptions.recommended_refit swaptions.many_dates paths.recommended bermudans.recommended_10
     bermudans.recommended_30 bermudans.recommended_risk startup.recommended_first
-    startup.recommended_later startup.series
+    startup.recommended_later startup.series estimates.four_years
 """
 OTHERS = """
     swaptions.prices swaptions.hull_white_fit swaptions.hull_white_market_fit paths.hull_white

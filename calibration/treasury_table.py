@@ -11,9 +11,9 @@ import jax
 import numpy as np
 
 import jaxrates as jxr
+from jaxrates.calibration.sample import last_curve, measured
 from jaxrates.calibration.targets.changes import measure, pair_indices
 from jaxrates.io.writing import write_atomically
-from jaxrates.study.evidence import last_curve
 
 START, END = "2010-01-04", "2023-02-28"  # the paper's dates
 TABLE = Path(__file__).parents[1] / "jaxrates" / "data" / "treasury-statistics.json"
@@ -47,6 +47,21 @@ def main(folder: str, output: str | Path = TABLE) -> None:
         "products": rounded(changes.pairs[:, 0, used[first] & used[second]]),
         "curve": {"times": curve.times.tolist(), "zero_rates": rounded(curve.zero_rates)},
     }
+    estimated = measured(history)
+    table["samples"] = [
+        {
+            "span": [str(sample.start), str(sample.end)],
+            "maturities": sample.maturities.tolist(),
+            "step": sample.step,
+            "sums": rounded(sample.sums[:, *np.tril_indices(len(sample.maturities))]),
+            "counts": sample.counts.tolist(),
+            "squares": rounded(sample.squares),
+        }
+        for sample in (estimated.whole, *estimated.periods)
+    ]
+    table["sample_notes"] = [
+        x for x in estimated.notes[len(history.notes) :] if "Left out" not in x
+    ]
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
     write_atomically(output, f"{{\n{lines}\n}}\n".encode())
 

@@ -1,6 +1,7 @@
 from . import paper, plot, study, targets
 from .book import Book, Valuation, build_curve, price
 from .calibration.diagnostics import compare, profile, rolling
+from .calibration.estimator import Estimate, estimate
 from .calibration.fit import Fit
 from .calibration.hurst import hurst
 from .calibration.later import later_error
@@ -9,7 +10,7 @@ from .calibration.series import series
 from .calibration.specifications import recommended_model
 from .calibration.target import Target
 from .data.example import example_book
-from .data.treasury import example_treasury
+from .data.treasury import example_history, example_treasury
 from .errors import InputError
 from .io.download import download_treasury
 from .io.models import load, save
@@ -52,6 +53,7 @@ __all__ = [
     "Curve",
     "CustomKernel",
     "Decaying",
+    "Estimate",
     "Exponential",
     "Fit",
     "FlatCurve",
@@ -91,7 +93,9 @@ __all__ = [
     "conditional_forward",
     "convexity",
     "download_treasury",
+    "estimate",
     "example_book",
+    "example_history",
     "example_treasury",
     "greeks",
     "hurst",

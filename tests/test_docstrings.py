@@ -23,11 +23,15 @@ def public():
             yield name, thing
 
 
+def is_method(thing):
+    return inspect.isroutine(thing) and callable(thing)  # which a cached property is not
+
+
 def methods(kind):
     """Those that the class defines. One that overrides another may inherit its docstring."""
     for name in vars(kind):
         inherited = any(hasattr(base, name) for base in kind.__mro__[1:])
-        if name[0] != "_" and not inherited and inspect.isroutine(getattr(kind, name)):
+        if name[0] != "_" and not inherited and is_method(getattr(kind, name)):
             yield f"{kind.__name__}.{name}", getattr(kind, name)
 
 

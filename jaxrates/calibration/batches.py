@@ -59,7 +59,7 @@ def _program(function: Callable[..., Any], batched: bool, **static: Any) -> Call
         return recall(name, jax.vmap(one) if batched else one, *row)
 
     call.__name__ = function.__name__
-    return jax.jit(call, compiler_options=SMALL_LOOPS)
+    return jax.jit(call, compiler_options=SMALL_LOOPS | getattr(function, "compiler_options", {}))
 
 
 def _single(leaf: Any) -> Any:

@@ -47,7 +47,7 @@ def make_fit(minima: Sequence[Minimum]) -> Fit:
 
 
 @jax.jit
-def _on_device(model: Model) -> Model:
+def on_device(model: Model) -> Model:
     """As `jax.device_put`, in one transfer."""
     return model
 
@@ -106,7 +106,7 @@ def _fit_at(minimum: Minimum) -> Fit:
     ]
 
     return Fit(
-        model=_on_device(minimum.model),
+        model=on_device(minimum.model),
         targets=targets,
         parameters=parameters,
         covariance=spread * np.outer(stretch, stretch),
@@ -125,7 +125,7 @@ def _failure(minimum: Minimum, reason: str) -> Fit:
     point = solution.point._replace(loss=np.nan, predicted=np.full(len(problem.weights), np.nan))
     lost = solution._replace(point=point, converged=False)
     return Fit(
-        model=_on_device(problem.model),
+        model=on_device(problem.model),
         targets=targets,
         parameters=dict.fromkeys(space.entries, FittedParameter(np.nan, np.nan, "not identified")),
         covariance=np.full((len(space.entries),) * 2, np.nan),

@@ -44,9 +44,16 @@ class TwoExponentials(Damped):
     alpha: Array
 
     def __call__(self, x: Array) -> Array:
+        slow, fast = self._rates()
+        return jnp.exp(-fast * x) - slow * TwoExponentials.primitive(self, x)
+
+    def primitive(self, x: Array) -> Array:
+        slow, fast = self._rates()
+        return x * _bounded_exp(-slow * x) * exprel((slow - fast) * x)
+
+    def _rates(self) -> tuple[Array, Array]:
         swap = self.alpha > self.beta
-        slow, fast = jnp.where(swap, self.beta, self.alpha), jnp.where(swap, self.alpha, self.beta)
-        return jnp.exp(-fast * x) - slow * x * _bounded_exp(-slow * x) * exprel((slow - fast) * x)
+        return jnp.where(swap, self.beta, self.alpha), jnp.where(swap, self.alpha, self.beta)
 
     @property
     def power(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxrates.calibration.sample import last_curve
 from jaxrates.calibration.specifications import Specification, horizon, listed_targets
 from jaxrates.calibration.target import Target
 from jaxrates.calibration.targets.history import HistoryTarget, MomentsName
@@ -16,7 +17,7 @@ from jaxrates.market.calendars import EARLIEST, LATEST, iso
 from jaxrates.market.conventions import IndexLike, Market
 from jaxrates.market.history import YieldHistory
 from jaxrates.market.quotes import CurveQuotes, is_future
-from jaxrates.model.curves import Curve, InterpolatedCurve
+from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model
 from jaxrates.model.theta import ConstantTheta, Theta, Vasicek
 
@@ -90,14 +91,6 @@ def from_targets(
         for k, one in enumerate(ordered)
     }
     return Evidence(sources, curve, knots=knots)
-
-
-def last_curve(history: YieldHistory) -> tuple[InterpolatedCurve, np.datetime64]:
-    """The zero curve of the latest date that has most of its maturities."""
-    counts = np.isfinite(history.yields).sum(axis=1)
-    date = history.dates[np.flatnonzero(counts >= 0.75 * counts[-60:].max())[-1]]
-    zeros = history.between(date, date).to_zero().yields[0]
-    return InterpolatedCurve(history.maturities[~np.isnan(zeros)], zeros[~np.isnan(zeros)]), date
 
 
 def from_history(history: YieldHistory, **options: Any) -> Evidence:

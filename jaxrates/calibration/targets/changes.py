@@ -163,7 +163,7 @@ def measure(
 
 
 def _changes(dates: np.ndarray, yields: np.ndarray, lag: int) -> np.ndarray:
-    return np.where(_unbroken(dates, lag)[:, None], yields[lag:] - yields[:-lag], np.nan)
+    return np.where(unbroken(dates, lag)[:, None], yields[lag:] - yields[:-lag], np.nan)
 
 
 def _pair_sums(moves: np.ndarray) -> np.ndarray:
@@ -186,7 +186,7 @@ def _spacing(dates: np.ndarray) -> float:
     return float(np.median(np.diff(dates).astype(int)))
 
 
-def _unbroken(dates: np.ndarray, lag: int) -> np.ndarray:
+def unbroken(dates: np.ndarray, lag: int) -> np.ndarray:
     """Whether each span of `lag` rows is free of holes longer than a market's closures."""
     holes = np.cumsum(np.diff(dates, prepend=dates[0]).astype(int) > 1.5 * _spacing(dates) + 6)
     return holes[lag:] == holes[:-lag]

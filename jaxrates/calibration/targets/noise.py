@@ -13,7 +13,7 @@ def measurement_noise(maturities: np.ndarray, yields: np.ndarray) -> float:
     The part of a long yield's change that its neighbours do not explain is mostly error, which is
     undone on the next date. The median over maturities of that reversal is the estimate.
     """
-    rounding = _tick(yields) ** 2 / 12
+    rounding = tick(yields) ** 2 / 12
     changes, estimates = np.diff(yields, axis=0), []
     for k in np.flatnonzero(maturities[1:-1] >= 1) + 1:
         three = changes[:, k - 1 : k + 2]
@@ -29,10 +29,10 @@ def measurement_noise(maturities: np.ndarray, yields: np.ndarray) -> float:
     return float(np.median(estimates or [rounding])) ** 0.5
 
 
-def _tick(yields: np.ndarray) -> float:
+def tick(yields: np.ndarray) -> float:
     """The step to which the yields are rounded, or zero if it is finer than 0.1 bp."""
     quoted = yields[np.isfinite(yields)]
-    for tick in (1e-3, 1e-4, 1e-5):
-        if np.mean(np.abs(quoted / tick - np.round(quoted / tick)) < 1e-3) > 0.99:
-            return tick
+    for step in (1e-3, 1e-4, 1e-5):
+        if np.mean(np.abs(quoted / step - np.round(quoted / step)) < 1e-3) > 0.99:
+            return step
     return 0.0
