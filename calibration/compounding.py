@@ -15,7 +15,7 @@ from jaxrates.market.conventions import Market, as_day
 from jaxrates.pricing.compounded import average_rate, compounded_rate
 from jaxrates.pricing.legs import Curves
 from jaxrates.trades.coupons import Periods, resolve
-from jaxrates.trades.projection import Projected
+from jaxrates.trades.projection import value_coupons
 
 TODAY = "2025-06-10"
 CURVE = jxr.FlatCurve(0.04)
@@ -26,7 +26,7 @@ def rough(H):
 
 
 def projected(model, market, periods):
-    return Projected(Curves(model.curve), model.dynamics, resolve(market, periods)).values
+    return value_coupons(Curves(model.curve), model.dynamics, resolve(market, periods))[1]
 
 
 def daily_terms(market, start, end, lookback=0, lockout=0):

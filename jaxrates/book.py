@@ -2,12 +2,14 @@
 
 from __future__ import annotations  # keeps the signatures in help() short
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 from warnings import warn
 
+import jax
 import numpy as np
 import pandas as pd
+from jax import Array
 
 from jaxrates.errors import InputError, renamed, with_names
 from jaxrates.io.inputs import (
@@ -26,16 +28,18 @@ from jaxrates.io.tables.sources import Source
 from jaxrates.market.calendars import iso
 from jaxrates.market.conventions import INDICES, Index, IndexLike, Market, as_index, index_key
 from jaxrates.model.curves import Curve, InterpolatedCurve
+from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model
-from jaxrates.numerics.arrays import is_double
+from jaxrates.numerics.arrays import is_concrete, is_double
+from jaxrates.numerics.blocks import take
 from jaxrates.text import listed, quoted
-from jaxrates.trades.blocks import take
-from jaxrates.trades.book import ResolvedBook
 from jaxrates.trades.curves import CurveSource, GivenCurve, VendorCurve
-from jaxrates.trades.products import OPTIONS, Trades
-from jaxrates.trades.projection import in_double
+from jaxrates.trades.risk import Marked, is_staged, ready
+from jaxrates.trades.stages import in_double
 from jaxrates.trades.terms import doubtful_terms
+from jaxrates.trades.trade import Trades
 from jaxrates.trades.valuation import Valuation
+from jaxrates.trades.value import ResolvedBook
 
 MOST_FAULTS = 1000  # Lines in one error. The rest are counted.
 _EXTRAPOLATION = 1 / 12  # Years past the curve's last node that need no warning.
@@ -143,39 +147,76 @@ class Book:
         Returns:
             Each trade's value, rate or price, and convexity, in the book's currency and decimals.
         """
-        market, remarks = self._markets[0], Remarks(self._remarks)
-        model = load_model(model, market, remarks)
-        if model is None:
-            if options := self._named(np.isin(self._trades.type, OPTIONS)):
-                raise InputError(f"Options need a model (`model=`): {options}.")
-            remarks.notes.append("No model was given, so there is no convexity.")
         making = CurveOptions(interpolation, curve_unit, self._date_order, compounding, day_count)
-        sources = renamed(self._curves, unit="curve_unit")(curve, projection, model, making)
-        columns, deltas, greeks = self._book.price(sources.curves, model, risk)
+        marked, remarks = self._mark(curve, projection, model, making, risk)
+        values, columns = marked.results()
         if broken := self._named(~np.isfinite(columns["pv"])):
             raise InputError(
                 f"No finite value comes out for {broken}. Check the curve, and that the model's "
                 "volatility is a decimal such as 0.01."
             )
 
-        used = [source.curve for source in sources.curves]
-        remarks.keep(sources.notes, sources.warnings)
-        remarks.keep(self._book.notes, self._cautions(used, model))
-        if risk and any(isinstance(source, GivenCurve) for source in sources.curves):
-            remarks.notes.append("With no quotes, the deltas are to the curve's own parameters.")
+        market, used = self._markets[0], [source.curve for source in marked.sources]
+        remarks.keep([note for product in self._book.products for note in product.notes])
+        deltas = greeks = None
+        if risk:
+            slopes = values.slopes.sum(axis=0)
+            deltas = pd.Series(marked.deltas(slopes), marked.names, name="delta")
+            greeks = {k: x if x.ndim else float(x) for k, x in marked.greeks(slopes).items()}
+            if any(isinstance(source, GivenCurve) for source in marked.sources):
+                remarks.notes.append(
+                    "With no quotes, the deltas are to the curve's own parameters."
+                )
         labels = {name: column.copy() for name, column in self._labels.items()}
         return Valuation(
             date=iso(market.today),
             index=market.index.name,
             trades=pd.DataFrame(labels | columns, copy=False),
             total=float(columns["pv"].sum()),
-            deltas=None if deltas is None else pd.Series(deltas, name="delta", dtype=float),
+            deltas=deltas,
             greeks=greeks,
             curve=used[0],
             notes=tuple(dict.fromkeys(remarks.notes)),
             warnings=tuple(dict.fromkeys(remarks.warnings)),
             projections={m.index.name: x for m, x in zip(self._markets[1:], used[1:], strict=True)},
         )
+
+    def function(
+        self,
+        curve: QuoteSource | Curve | None = None,
+        *,
+        projection: Mapping[Any, QuoteSource | Curve] | None = None,
+        model: ModelSource = None,
+        interpolation: str = "log-linear",
+        curve_unit: str | None = None,
+        compounding: str | None = None,
+        day_count: str | None = None,
+    ) -> tuple[Callable[..., Array], Array]:
+        """The book as a pure function, for `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
+
+        Any strike at the money is struck once, on this market.
+
+        Args:
+            curve, projection, model: The base market, as in `price`.
+            interpolation, curve_unit, compounding, day_count: As in `price`.
+
+        Returns:
+            `value` and the base market's `quotes`. `value(quotes, model)` builds the curves and
+            gives each trade's value. Quotes are decimals in the order of `deltas`, and a future's
+            is its rate. A value is NaN where no curve reprices them.
+
+        Example:
+            >>> trades = pd.DataFrame([{"id": "a", "type": "swap", "tenor": "2Y"}])
+            >>> book = jxr.Book(trades.assign(notional=1e6, fixed_rate="ATM"), date="2025-06-10")
+            >>> value, quotes = book.function({"1Y": 0.04, "2Y": 0.038})
+            >>> round(float(value(quotes + 0.01)[0]))
+            18894
+        """
+        making = CurveOptions(interpolation, curve_unit, self._date_order, compounding, day_count)
+        marked, remarks = self._mark(curve, projection, model, making)
+        for doubt in dict.fromkeys(remarks.warnings):
+            warn(doubt, stacklevel=2)
+        return marked.function(), jax.device_put(marked.quotes)
 
     def terms(self, id: str) -> tuple[Market, Trades]:
         """One trade as it was read, for targets that are built on it.
@@ -193,15 +234,33 @@ class Book:
     def _named(self, rows: np.ndarray) -> str:
         return listed(map(quoted, self._ids[rows]))
 
+    def _mark(
+        self, curve: Any, projection: Any, model: Any, making: CurveOptions, risk: bool = False
+    ) -> tuple[Marked, Remarks]:
+        """The book on a market, and what there is to say of both."""
+        _refuse_tracers(curve, model, *(projection[x] for x in _projected(projection).values()))
+        remarks = Remarks(self._remarks)
+        if (model := load_model(model, self._markets[0], remarks)) is None:
+            needy = [product.rows for product in self._book.products if product.needs_model]
+            if needy:
+                options = self._named(np.unique(np.concatenate(needy)))
+                raise InputError(f"Options need a model (`model=`): {options}.")
+            remarks.notes.append("No model was given, so there is no convexity.")
+        dynamics = ready(model, risk)
+        found = renamed(self._curves, unit="curve_unit")(curve, projection, model, dynamics, making)
+        remarks.keep(found.notes, found.warnings)
+        remarks.keep(warnings=self._cautions([source.curve for source in found.curves], model))
+        return Marked(self._book, found.curves, model, dynamics, risk), remarks
+
     def _curves(
-        self, curve: Any, projection: Any, model: Model | None, making: CurveOptions
+        self, curve: Any, projection: Any, model: Any, dynamics: Any, making: CurveOptions
     ) -> _Curves:
         """A curve for each of the book's indices."""
         found, (market, *others) = _Curves(), self._markets
         if curve is not None:
-            found.curves.append(load_curve(market, curve, model, making, found))
+            found.curves.append(load_curve(market, curve, dynamics, making, found))
         elif model is not None:
-            found.curves.append(GivenCurve(model))
+            found.curves.append(GivenCurve(model.curve, dynamics))
             found.notes.append(f"The model's own curve is taken to start on {iso(market.today)}.")
         else:
             raise InputError("Give quotes (`curve=`), or a model that holds a curve (`model=`).")
@@ -219,7 +278,7 @@ class Book:
                     f"`projection=` gives {name} other conventions than its trades were read "
                     "with. Give that Index to the Book too (`indices=`)."
                 )
-            found.add_projection(other, projection[key], model, making)
+            found.add_projection(other, projection[key], dynamics, making)
         found.warnings += _unused_conventions(making, found.curves)
         found.warnings += [
             f"The projection curve of {quoted(name)} was not used. A trade is on it only if its "
@@ -251,7 +310,7 @@ class _Curves(Remarks):
         self.curves: list[CurveSource] = []
 
     def add_projection(
-        self, market: Market, given: Any, model: Model | None, making: CurveOptions
+        self, market: Market, given: Any, dynamics: Dynamics | None, making: CurveOptions
     ) -> None:
         """A curve on top of the first. Its errors and warnings say which curve they are about."""
 
@@ -260,7 +319,7 @@ class _Curves(Remarks):
 
         own = Remarks()
         try:
-            self.curves.append(load_curve(market, given, model, making, own, self.curves[0]))
+            self.curves.append(load_curve(market, given, dynamics, making, own, self.curves[0]))
         except InputError as error:
             raise InputError(named(error)) from None
         self.keep(own.notes, list(map(named, own.warnings)))
@@ -383,6 +442,7 @@ def build_curve(
         >>> round(float(curve.discount(5.0)), 4)
         0.8279
     """
+    _refuse_tracers(quotes, discount, model)
     remarks, reading = Remarks(), {"unit": fixings_unit, "date_order": date_order}
     [market] = load_markets(date, [as_index(index)], fixings, remarks, (), **reading)
     if discount is not None and not isinstance(discount, Curve):
@@ -393,13 +453,22 @@ def build_curve(
             "(`discount=`)."
         )
     making = CurveOptions(interpolation, unit, date_order, compounding, day_count)
-    built = load_model(model, market, remarks)
+    built = ready(load_model(model, market, remarks))
     discounting = None if discount is None else GivenCurve(discount)
     names = {"projection": "index", "holidays": "index"}  # Here an Index carries both.
     source = renamed(load_curve, **names)(market, quotes, built, making, remarks, discounting)
     for doubt in remarks.warnings + _unused_conventions(making, [source]):
         warn(with_names(doubt, **names), stacklevel=2)
     return source.curve
+
+
+def _refuse_tracers(*inputs: Any) -> None:
+    given = ([*x.values()] if isinstance(x, Mapping) else x for x in inputs)
+    if is_staged() or not is_concrete(*given):
+        raise InputError(
+            "Reading a market and making tables cannot be traced by jit, vmap or grad. Transform "
+            "`value` from `value, quotes = book.function(curve, model=model)` instead."
+        )
 
 
 def _projected(projection: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The programs of fits, kept between commands as JAX traced them.
+"""The programs of fits and books, kept between commands as JAX traced them.
 
 JAX's own cache spares only the compiler, and tracing a search takes longer than running it. A
 command runs none but this package's code, so a program is known by its name, the structure and
@@ -20,9 +20,9 @@ import equinox
 import jax
 import jaxlib
 
-from jaxrates.calibration import batches
 from jaxrates.errors import InputError
 from jaxrates.io.writing import write_atomically
+from jaxrates.numerics import programs
 
 
 @contextlib.contextmanager
@@ -31,13 +31,13 @@ def kept_in(folder: Path | None) -> Iterator[None]:
 
     A saved program is for one platform. Beside an accelerator, a command may use the CPU too.
     """
-    before = batches.recall
+    before = programs.recall
     if folder and jax.default_backend() == "cpu":
-        batches.recall = functools.partial(_recalled, folder)
+        programs.recall = functools.partial(_recalled, folder)
     try:
         yield
     finally:
-        batches.recall = before
+        programs.recall = before
 
 
 def _recalled(folder: Path, name: Any, function: Callable[..., Any], *row: Any) -> Any:

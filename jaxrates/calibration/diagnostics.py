@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxrates.calibration.batches import side_by_side
 from jaxrates.calibration.fit import Fit
 from jaxrates.calibration.minima import Method
 from jaxrates.calibration.problem import Point, Targets
@@ -20,6 +19,7 @@ from jaxrates.market.history import YieldHistory
 from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model
 from jaxrates.model.theta import Theta
+from jaxrates.numerics.programs import side_by_side
 
 FOLDS = 4
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxrates.calibration.batches import side_by_side
 from jaxrates.calibration.families import DEFAULT, Bounds, Family, Maximum, family, standard
 from jaxrates.calibration.findings import VAGUE
 from jaxrates.calibration.fit import FittedParameter
@@ -27,6 +26,7 @@ from jaxrates.errors import InputError
 from jaxrates.market.history import YieldHistory, tenor_name
 from jaxrates.model.hurst import meanings
 from jaxrates.model.model import Model
+from jaxrates.numerics.programs import side_by_side
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxrates.calibration.batches import batch_size, call_each, with_settings
+from jaxrates.calibration.batches import batch_size, call_each
 from jaxrates.calibration.findings import make_fit
 from jaxrates.calibration.fit import Fit
 from jaxrates.calibration.minima import (
@@ -26,6 +26,7 @@ from jaxrates.calibration.priors import Priors
 from jaxrates.calibration.problem import Setup, Solution, Targets, set_up
 from jaxrates.errors import InputError
 from jaxrates.model.model import Model
+from jaxrates.numerics.programs import with_settings
 
 if TYPE_CHECKING:
     from optax import GradientTransformation

@@ -15,6 +15,7 @@ from jaxrates.market.conventions import Index, Market, index_key
 from jaxrates.market.plausibility import check_fixings
 from jaxrates.market.quotes import CurveQuotes
 from jaxrates.model.curves import Curve, InterpolatedCurve
+from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model
 from jaxrates.text import listed, quoted
 from jaxrates.trades.curves import CurveSource, GivenCurve, curve_from_quotes
@@ -59,7 +60,7 @@ def load_model(model: ModelSource, market: Market, remarks: Remarks) -> Model | 
 def load_curve(
     market: Market,
     given: QuoteSource | CurveQuotes | Curve,
-    model: Model | None,
+    dynamics: Dynamics | None,
     options: CurveOptions,
     remarks: Remarks,
     discount: CurveSource | None = None,
@@ -70,7 +71,6 @@ def load_curve(
         source = GivenCurve(given)
     else:
         quotes = _quotes(given, market.index, options)
-        dynamics = None if model is None else model.dynamics
         source = curve_from_quotes(market, quotes, dynamics, options.interpolation, discount)
     remarks.keep(source.notes, source.warnings)
     recent = market.fixings[: market.projected][-_RECENT:]

@@ -26,13 +26,16 @@ class Nodes(NamedTuple):
     """Continuously compounded zero rates at increasing times.
 
     Attributes:
-        slopes: Each one's derivative in the vendor's own zero rate, or 1 for a discount factor.
+        rates: The vendor's own zero rates, or the same as `zero_rates` for discount factors.
+        years, periods: Each one's length in its own day count, and that of its compounding.
     """
 
     names: list[str]
     times: np.ndarray
     zero_rates: np.ndarray
-    slopes: np.ndarray
+    rates: np.ndarray
+    years: np.ndarray
+    periods: np.ndarray
     notes: list[str]
     warnings: list[str]
 
@@ -47,13 +50,16 @@ def finished_nodes(market: Market, quotes: CurveQuotes) -> Nodes:
     times, warnings = market.time(dates), []
     with np.errstate(all="ignore"):
         if quotes.kind == "discount":
-            growth, slopes, what = -np.log(values), times, "discount factors"
+            growth, what = -np.log(values), "discount factors"
+            rates, years, periods = growth / times, times, 0 * times
             if quotes.zero_rates is not None:
                 beside = np.asarray(quotes.zero_rates, float)[order]
                 warnings += _disagreement(quotes, today, dates, growth, beside)
         else:
             compounding, day_count = _conventions(quotes)[0]
-            growth, slopes = _growth(compounding, values, _years(day_count, today, dates))
+            rates, years = values, _years(day_count, today, dates)
+            periods = _periods(compounding, years)
+            growth = years * continuous(rates, periods)
             what = f"zero rates ({compounding}, {day_count})"
             unstated = [name for name in ("compounding", "day_count") if not getattr(quotes, name)]
             if unstated:
@@ -67,7 +73,7 @@ def finished_nodes(market: Market, quotes: CurveQuotes) -> Nodes:
             f"The curve's {names[i]} is {values[i]:g}, which is not among plausible {what}."
         )
     note = f"The {market.index.name} curve runs through {len(names):,} {what}, as they are given."
-    return Nodes(names, times, growth / times, slopes / times, [note], warnings)
+    return Nodes(names, times, growth / times, rates, years, periods, [note], warnings)
 
 
 def _date(market: Market, name: str) -> float:
@@ -113,12 +119,17 @@ def _conventions(quotes: CurveQuotes) -> list[tuple[str, str]]:
     return list(itertools.product(compoundings, day_counts))
 
 
-def _growth(compounding: str, rates: np.ndarray, years: np.ndarray) -> tuple[Any, Any]:
-    """−log P for each zero rate, and its derivative in that rate."""
-    if compounding == "continuous":
-        return rates * years, years
-    period = years if compounding == "simple" else 1 / _PERIODS[compounding]
-    return np.log1p(rates * period) * years / period, years / (1 + rates * period)
+def continuous(rates: Any, periods: Any, xp: Any = np) -> Any:
+    """Rates that compound over these periods, or over none, as continuous ones."""
+    return xp.where(
+        periods > 0, xp.log1p(rates * periods) / xp.where(periods > 0, periods, 1), rates
+    )
+
+
+def _periods(compounding: str, years: np.ndarray) -> np.ndarray:
+    if compounding in _PERIODS:
+        return np.full_like(years, 1 / _PERIODS[compounding])
+    return years * (compounding == "simple")
 
 
 def _disagreement(
@@ -128,7 +139,9 @@ def _disagreement(
     candidates = []
     for compounding, day_count in _conventions(quotes):
         years = _years(day_count, today, dates)
-        gaps = np.nan_to_num(np.abs(_growth(compounding, rates, years)[0] - growth))
+        gaps = np.nan_to_num(
+            np.abs(years * continuous(rates, _periods(compounding, years)) - growth)
+        )
         excess = gaps / (_RATE_TOLERANCE * years + _FACTOR_TOLERANCE)
         if excess[worst := excess.argmax()] <= 1:
             return []

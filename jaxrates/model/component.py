@@ -19,9 +19,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 POSITIVE = {"limit": (lambda x: x > 0, "must be positive")}
 NOT_NEGATIVE = {"limit": (lambda x: x >= 0, "must not be negative")}
 SCALAR = {"scalar": True}
-# Fits and books are hundreds of small loops, which XLA's older emitters for CPUs compile sooner.
-# XLA refuses an option that it does not know, so later versions go without.
-SMALL_LOOPS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
 class Component(eqx.Module):
@@ -96,7 +93,7 @@ def is_valid(tree: Any) -> Array:
     return functools.reduce(jnp.logical_and, checks, jnp.asarray(True))
 
 
-def compiled(function: Function, compiler_options: dict[str, Any] | None = None) -> Function:
+def compiled(function: Function) -> Function:
     """`jax.jit` for a function of a model, in the common precision of its inputs.
 
     Keyword arguments are static. Results are NaN if a parameter is outside its limits.
@@ -108,22 +105,11 @@ def compiled(function: Function, compiler_options: dict[str, Any] | None = None)
         return jax.tree.map(lambda x: nan_unless(valid, x), function(*args, **dict(options)))
 
     run.__name__ = function.__name__
-    jitted = jax.jit(run, static_argnums=0, compiler_options=compiler_options)
+    jitted = jax.jit(run, static_argnums=0)
 
     @functools.wraps(function)
     def call(*args: Any, **options: Any) -> Any:
         return jitted(tuple(options.items()), *args)
-
-    return cast(Function, call)
-
-
-def compiled_for_host(function: Function) -> Function:
-    """`compiled` with `SMALL_LOOPS`, which JAX allows only outside any other `jit`."""
-    plain, quick = compiled(function), compiled(function, SMALL_LOOPS)
-
-    @functools.wraps(function)
-    def call(*args: Any, **options: Any) -> Any:
-        return (quick if is_concrete(args) else plain)(*args, **options)
 
     return cast(Function, call)
 

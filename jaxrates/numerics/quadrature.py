@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxrates.numerics.blocks import over_blocks
 from jaxrates.numerics.elementary import expm1
 
 # The evaluations of an integrand that are taken at once, and the numbers in a block. A CPU wants
@@ -85,18 +86,10 @@ def in_blocks(function: Callable[..., Array], *arrays: Array, width: int = 1) ->
     """An elementwise function that works on `width` numbers a point, one block at a time."""
     shape = jnp.broadcast_shapes(*map(jnp.shape, arrays))
     size = max(BLOCK[device_kind()] // width, 1)
-    if (count := math.prod(shape)) <= size:
+    if math.prod(shape) <= size:
         return function(*arrays)
-    blocks = -(-count // size)
-    size, flat = -(-count // blocks), [jnp.broadcast_to(x, shape).ravel() for x in arrays]
-    remade = jax.checkpoint(function, prevent_cse=False)
-
-    def fill(block: Array, result: Array) -> Array:
-        start = jnp.minimum(block * size, count - size)  # the last block overlaps the one before
-        values = remade(*(jax.lax.dynamic_slice_in_dim(x, start, size) for x in flat))
-        return jax.lax.dynamic_update_slice_in_dim(result, values, start, 0)
-
-    return jax.lax.fori_loop(0, blocks, fill, jnp.zeros_like(flat[0])).reshape(shape)
+    flat = [jnp.broadcast_to(x, shape).ravel() for x in arrays]
+    return over_blocks(lambda block: function(*block), flat, size).reshape(shape)
 
 
 @cache

@@ -117,27 +117,6 @@ class Table(NamedTuple):
         return [take(column, piece) for column in reversed(self.coefficients)]
 
 
-class ReverseTable(Table):
-    """The same for reverse mode alone, where a look-up then costs one scatter, not one a degree."""
-
-    def _highest_first(self, piece: Array) -> list[Array]:
-        return _look_up(self.coefficients, piece)[::-1]
-
-
-@jax.custom_vjp
-def _look_up(columns: tuple[Array, ...], piece: Array) -> list[Array]:
-    return [take(column, piece) for column in columns]
-
-
-def _scatter(piece: Array, weights: list[Array]) -> tuple[tuple[Array, ...], None]:
-    rows = jnp.zeros((_PIECES, len(weights)), weights[0].dtype).at[piece]
-    added = rows.add(jnp.stack(weights, -1), mode="promise_in_bounds", wrap_negative_indices=False)
-    return tuple(added.T), None
-
-
-_look_up.defvjp(lambda columns, piece: (_look_up(columns, piece), piece), _scatter)
-
-
 def table_nodes(dtype: Any) -> np.ndarray:
     """The points at which `tabulate` needs a function: nodes × pieces."""
     left = np.pad(_EDGES, (0, _PIECES - len(_EDGES)), "edge").astype(float)

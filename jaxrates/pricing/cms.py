@@ -105,21 +105,24 @@ def cms_spread_option(
     return _spread_option(model, fixing, long, short, payment - fixing, strike, -option_sign(floor))
 
 
-def legs_cms_rate(model: Model, legs: Legs, delay: Array) -> Array:
-    """Expected swap rates, (..., swaps), when paid `delay` (...) after the expiry."""
+def legs_cms_rate(model: Model, legs: Legs, delay: Array, base: Legs | None = None) -> Array:
+    """Expected swap rates, (..., swaps), when paid `delay` (...) after the expiry.
+
+    The quadrature's directions are those of `base`, the same swaps on other curves, if it is given.
+    """
     covariance, tilt = _under_payment(model, legs, delay)
-    forward = legs.rate()
-    bonds, weights = _bonds(covariance, legs.payer(forward), CMS_NODES)
-    return forward + jnp.sum(weights * _moves(legs, bonds * tilt[..., None, None, :]), axis=-1)
+    base = base or legs
+    bonds, weights = _bonds(covariance, base.payer(base.rate()), CMS_NODES)
+    return legs.rate() + jnp.sum(weights * _moves(legs, bonds * tilt[..., None, None, :]), axis=-1)
 
 
 def legs_spread_option(
-    model: Model, legs: Legs, delay: Array, strike: Array
+    model: Model, legs: Legs, delay: Array, strike: Array, base: Legs | None = None
 ) -> tuple[Array, Array]:
     """The first swap's expected rate less the second's, and the `outside` option's mean payoff."""
     covariance, tilt = _under_payment(model, legs, delay)
-    forward = legs.rate()
-    slopes = legs.payer(forward) / legs.annuity.sum(axis=-1, keepdims=True)
+    forward, base = legs.rate(), base or legs
+    slopes = base.payer(base.rate()) / base.annuity.sum(axis=-1, keepdims=True)
     level, exposure = slopes[..., :1, :], slopes[..., :1, :] - slopes[..., 1:, :]
     together = jnp.sum(jnp.matmul(level, covariance, precision=EXACT) * exposure, -1, keepdims=True)
     exposure += jnp.where(together < 0, -_LEVEL_SHARE, _LEVEL_SHARE) * level
@@ -156,8 +159,9 @@ def _bonds(covariance: Array, exposure: Array, counts: tuple[int, ...]) -> tuple
 
 def _moves(legs: Legs, bonds: Array) -> Array:
     """Swap rates less their forwards, (..., swaps, nodes)."""
-    excess, annuity = legs.payer(legs.rate())[..., None, :], legs.annuity[..., None, :]
-    return jnp.sum(excess * bonds, axis=-1) / jnp.sum(annuity * bonds, axis=-1)
+    flows = jnp.stack([legs.payer(legs.rate()), legs.annuity], axis=-2)
+    sums = jnp.einsum("...ki,...pi->...kp", flows, bonds, precision=EXACT)
+    return sums[..., 0, :] / sums[..., 1, :]
 
 
 @cache

@@ -19,7 +19,7 @@ from jaxrates.model.volatility import Piecewise
 from jaxrates.numerics.arrays import promote
 from jaxrates.pricing.convexity import checked_times, log_convexity
 from jaxrates.pricing.greeks import greeks
-from jaxrates.trades.blocks import padded_curve, with_fixed_shape
+from jaxrates.trades.bootstrap import padded_curve, with_fixed_shape
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxrates.calibration.batches import side_by_side
 from jaxrates.calibration.diagnostics import comparison_row
 from jaxrates.calibration.fit import Fit, show_error
 from jaxrates.calibration.later import LaterError, later_error
@@ -28,6 +27,7 @@ from jaxrates.errors import InputError
 from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model, dynamics_parameters, holding
 from jaxrates.model.theta import Theta
+from jaxrates.numerics.programs import side_by_side
 from jaxrates.study.adjustments import STANDARD_RATES, Rates, bumped
 from jaxrates.study.evidence import Evidence, from_targets
 

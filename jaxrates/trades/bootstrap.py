@@ -1,22 +1,63 @@
-"""Newton's method for the zero rates on which every quote reprices, as one compiled loop."""
+"""The zero rates on which every quote reprices: Newton's method, and its implicit derivative."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxrates.model.component import compiled_for_host
-from jaxrates.model.curves import Curve
+from jaxrates.model.component import unchecked
+from jaxrates.model.curves import Curve, InterpolatedCurve, interpolate
 from jaxrates.numerics.arrays import EXACT, is_double
+from jaxrates.numerics.blocks import capacity, pad
 from jaxrates.pricing.legs import Curves
-from jaxrates.trades.blocks import PaddedCurve
 from jaxrates.trades.coupons import Coupons
 from jaxrates.trades.projection import project
 
+_FEWEST_NODES = 32
 _MOST_STEPS = 40
 _ROUNDING = 50  # An error within this many tolerances that no step reduces is rounding.
+
+
+class PaddedCurve(Curve):
+    """An `InterpolatedCurve` whose shape does not depend on how many nodes it has."""
+
+    times: Any
+    zero_rates: Any
+    count: Any
+    interpolation: str = eqx.field(static=True)
+
+    def log_discount(self, T: Array) -> Array:
+        times, count = jax.lax.stop_gradient((self.times, self.count))
+        return interpolate(times, self.zero_rates, count.astype(int), self.interpolation, T)
+
+    def through(self, zero_rates: Any) -> "PaddedCurve":
+        return unchecked(PaddedCurve, **vars(self) | {"zero_rates": zero_rates})
+
+
+def room_for(count: int) -> int:
+    """The length to which a curve's nodes, or its quotes, are padded."""
+    return capacity(count, _FEWEST_NODES, 2)
+
+
+def padded_curve(times: Any, zero_rates: Any, interpolation: str) -> PaddedCurve:
+    count, size, times = len(times), room_for(len(times)), np.asarray(times, float)
+    return unchecked(
+        PaddedCurve,
+        times=np.concatenate([times, times[-1] + np.arange(1.0, size - count + 1)]),
+        zero_rates=pad(np.asarray(zero_rates, float), size),
+        count=np.asarray(float(count)),
+        interpolation=interpolation if count > 1 else "log-linear",
+    )
+
+
+def with_fixed_shape(curve: Curve) -> Curve:
+    if type(curve) is InterpolatedCurve:  # A subclass may discount in its own way.
+        return padded_curve(curve.times, curve.zero_rates, curve.interpolation)
+    return curve
 
 
 class Equations(NamedTuple):
@@ -34,79 +75,70 @@ class Equations(NamedTuple):
     quotes: Any
 
 
+def bootstrap(
+    guess: PaddedCurve, discount: Curve | None, equations: Equations, *, solved: bool = False
+) -> Array:
+    """The zero rates, or NaN if none are found. If `solved`, they are those of the guess.
+
+    The curve also discounts, unless `discount` is given.
+    """
+
+    def misses(zero_rates: Array) -> Array:
+        """Each instrument's par rate less its quote."""
+        curve = guess.through(zero_rates)
+        curves = Curves(curve) if discount is None else Curves(discount, curve)
+        rate, _, factor = project(curves, equations.coupons, equations.convexity)
+        floating = jnp.matmul(equations.floating, rate * factor, precision=EXACT)
+        annuity = jnp.matmul(equations.fixed, factor, precision=EXACT)
+        used = jnp.arange(len(annuity)) < curve.count
+        return jnp.where(used, floating / annuity - equations.quotes, zero_rates)
+
+    def tangent(linear: Callable[[Array], Array], right: Array) -> Array:
+        return _solve(jax.jacfwd(linear)(jnp.zeros_like(right)), right)
+
+    root = (lambda _, zero_rates: zero_rates) if solved else _newton
+    return jax.lax.custom_root(misses, guess.zero_rates, root, tangent)
+
+
 class _State(NamedTuple):
     zero_rates: Array
-    jacobian: Array
     error: Array
     step: Array
     steps: Array
     done: Array
 
 
-@compiled_for_host
-def solve(guess: PaddedCurve, discount: Curve | None, equations: Equations) -> tuple[Array, Array]:
-    """The zero rates, NaN if none are found, and the quoted rates' derivatives in them.
-
-    The curve also discounts, unless `discount` is given. A step that does not help is halved.
-    """
-    size, dtype = len(guess.times), guess.zero_rates.dtype
-    count = guess.count.astype(int)
-    tolerance = 1e-13 if is_double(dtype) else 2e-6
-
-    def errors(zero_rates: Array) -> tuple[Array, Array]:
-        curve = eqx.tree_at(lambda c: c.zero_rates, guess, zero_rates)
-        return (_misses(curve, discount, equations),) * 2
+def _newton(misses: Callable[[Array], Array], guess: Array) -> Array:
+    """A step that does not help is halved."""
+    tolerance = 1e-13 if is_double(guess) else 2e-6
 
     def advance(state: _State) -> _State:
         trial = state.zero_rates - state.step
-        jacobian, misses = jax.jacfwd(errors, has_aux=True)(trial)
-        error, step = jnp.abs(misses).max(), _eliminate(jacobian, misses, count)
-        taken = _State(trial, jacobian, error, step, state.steps + 1, error < tolerance)
+        jacobian, found = jax.jacfwd(lambda x: (misses(x),) * 2, has_aux=True)(trial)
+        error = jnp.abs(found).max()
+        taken = _State(trial, error, _solve(jacobian, found), state.steps + 1, error < tolerance)
         halved = state._replace(
             step=state.step / 2, steps=taken.steps, done=state.error < _ROUNDING * tolerance
         )
         return jax.tree.map(lambda a, b: jnp.where(error < state.error, a, b), taken, halved)
 
-    zeros, unknown = jnp.zeros((size, size), dtype), jnp.asarray(jnp.inf, dtype)
-    start = _State(guess.zero_rates, zeros, unknown, zeros[0], jnp.int32(0), jnp.asarray(False))
+    unknown = jnp.asarray(jnp.inf, guess.dtype)
+    start = _State(guess, unknown, 0 * guess, jnp.int32(0), jnp.asarray(False))
     end = jax.lax.while_loop(lambda s: ~s.done & (s.steps < _MOST_STEPS), advance, start)
-    return jnp.where(end.error < _ROUNDING * tolerance, end.zero_rates, jnp.nan), end.jacobian
+    return jnp.where(end.error < _ROUNDING * tolerance, end.zero_rates, jnp.nan)
 
 
-@compiled_for_host
-def other_slopes(
-    curve: PaddedCurve, discount: Curve | None, equations: Equations, weights: Array
-) -> tuple[Any, Array]:
-    """The derivatives of Σ weights·(quoted rates) in `discount` and in each coupon's convexity."""
-    floats, others = eqx.partition(discount, eqx.is_inexact_array)
-
-    def total(floats: Any, convexity: Array) -> Array:
-        moved = equations._replace(convexity=convexity)
-        return jnp.sum(weights * _misses(curve, eqx.combine(floats, others), moved))
-
-    return jax.grad(total, argnums=(0, 1))(floats, equations.convexity)
-
-
-def _misses(curve: PaddedCurve, discount: Curve | None, equations: Equations) -> Array:
-    """Each instrument's par rate less its quote."""
-    curves = Curves(curve) if discount is None else Curves(discount, curve)
-    rate, _, factor = project(curves, equations.coupons, equations.convexity)
-    floating = jnp.matmul(equations.floating, rate * factor, precision=EXACT)
-    annuity = jnp.matmul(equations.fixed, factor, precision=EXACT)
-    used = jnp.arange(len(annuity)) < curve.count
-    return jnp.where(used, floating / annuity - equations.quotes, 0.0)
-
-
-def _eliminate(matrix: Array, right: Array, count: Array) -> Array:
-    """Solve the first `count` equations by Gauss-Jordan elimination, on any device.
+def _solve(matrix: Array, right: Array) -> Array:
+    """By Gauss-Jordan inversion in place, which runs on any device.
 
     A quote moves with its own node and hardly with later ones, so no pivoting is needed.
     """
 
-    def clear(k: Array, rows: Array) -> Array:
-        pivot = rows[k] / rows[k, k]
-        return jnp.where(
-            (jnp.arange(len(rows)) == k)[:, None], pivot, rows - rows[:, k, None] * pivot
-        )
+    def clear(rows: Array, k: Array) -> tuple[Array, None]:
+        own = jnp.arange(len(rows)) == k
+        pivot = jnp.where(own, 1.0, rows[k]) / rows[k, k]
+        others = jnp.where(own, 0.0, rows) - rows[:, k, None] * pivot
+        return jnp.where(own[:, None], pivot, others), None
 
-    return jax.lax.fori_loop(0, count, clear, jnp.column_stack([matrix, right]))[:, -1]
+    inverse, _ = jax.lax.scan(clear, matrix, jnp.arange(len(matrix)))
+    return jnp.matmul(inverse, right, precision=EXACT)

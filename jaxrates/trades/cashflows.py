@@ -9,11 +9,11 @@ import numpy as np
 
 from jaxrates.market.conventions import Market
 from jaxrates.market.schedules import Leg
-from jaxrates.trades.blocks import concatenate, take
+from jaxrates.numerics.blocks import concatenate, take
 from jaxrates.trades.coupons import Coupons, Periods, distinct, missing_fixings, resolve
-from jaxrates.trades.products import NO_DATE, SWAPS, Trades
 from jaxrates.trades.term_rates import known_rates, resolve_term, with_payments
 from jaxrates.trades.terms import still_counts, trade_legs
+from jaxrates.trades.trade import NO_DATE, SWAPS, Trades
 
 
 class Weights(NamedTuple):

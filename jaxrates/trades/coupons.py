@@ -14,9 +14,10 @@ import numpy as np
 from jaxrates.market.calendars import DAYS, iso
 from jaxrates.market.conventions import DAYS_A_YEAR, Market
 from jaxrates.market.schedules import ragged
+from jaxrates.numerics.blocks import concatenate, take
+from jaxrates.numerics.jets import namespace
 from jaxrates.pricing.compounded import Fixing
-from jaxrates.trades.blocks import concatenate, take
-from jaxrates.trades.products import MOST_DAYS
+from jaxrates.trades.trade import MOST_DAYS
 
 # A swap's period sums its convexity over days with this Gauss rule, if it has more days than this.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -103,17 +104,12 @@ def distinct(dates: Any, terms: Any, owner: np.ndarray) -> tuple[Periods, np.nda
     return Periods(start, end, payment, lookback, lockout, *(flag > 0 for flag in flags)), places
 
 
-def range_sums(values: Any, ranges: Any, xp: Any = np) -> Any:
-    """The sum of `values` over each row's ranges, with NumPy or `jax.numpy` as `xp`."""
-    running = xp.concatenate([xp.zeros(1, values.dtype), xp.cumsum(values)])
-    return (running[ranges[..., 1]] - running[ranges[..., 0]]).sum(axis=-1)
-
-
-def spread_over_ranges(weights: np.ndarray, ranges: np.ndarray, count: int) -> np.ndarray:
-    """The transpose of `range_sums`: each value's total weight."""
-    each = np.repeat(weights, ranges.shape[1])
-    opened, closed = (np.bincount(ranges[..., side].ravel(), each, count + 1) for side in (0, 1))
-    return np.cumsum(opened - closed)[:count]
+def range_sums(values: Any, ranges: Any) -> Any:
+    """The sum of `values`, along their last axis, over each row's ranges."""
+    xp = namespace(values, ranges)
+    zero = xp.zeros((*values.shape[:-1], 1), values.dtype)
+    running = xp.concatenate([zero, xp.cumsum(values, axis=-1)], axis=-1)
+    return (running[..., ranges[..., 1]] - running[..., ranges[..., 0]]).sum(axis=-1)
 
 
 def fixing_count(market: Market, periods: Periods) -> np.ndarray:

@@ -1,55 +1,55 @@
-"""The curves that a book is priced on, and derivatives back to what each was made from."""
+"""The curves that a book is priced on, each as a function of what it was made from."""
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxrates.errors import InputError
 from jaxrates.market.contracts import two_readings
 from jaxrates.market.conventions import Market
-from jaxrates.market.nodes import finished_nodes
+from jaxrates.market.nodes import continuous, finished_nodes
 from jaxrates.market.quotes import CurveQuotes, is_future
+from jaxrates.model.component import unchecked
 from jaxrates.model.curves import INTERPOLATIONS, Curve, InterpolatedCurve
 from jaxrates.model.dynamics import Dynamics
-from jaxrates.model.model import Model
+from jaxrates.model.model import assemble
+from jaxrates.model.theta import Theta
 from jaxrates.numerics.arrays import as_floats
+from jaxrates.numerics.blocks import capacity, pad, take
+from jaxrates.numerics.jets import Carried, Jet, without_derivatives
 from jaxrates.pricing.legs import ModelCurve
-from jaxrates.trades.blocks import (
-    FEWEST_NODES,
-    PaddedCurve,
-    capacity,
-    pad,
+from jaxrates.trades.bootstrap import (
+    Equations,
+    bootstrap,
     padded_curve,
-    unchecked,
+    room_for,
     with_fixed_shape,
 )
-from jaxrates.trades.bootstrap import Equations, other_slopes, solve
 from jaxrates.trades.coupons import Coupons
 from jaxrates.trades.instruments import resolve_instruments, unfixed_futures
-from jaxrates.trades.projection import in_double, log_convexities, pull_back_convexities
+from jaxrates.trades.projection import log_convexities
+from jaxrates.trades.stages import in_double, on_host, whole
 
 _LARGEST_RATE = 0.6
 _LOWEST_GUESS = -0.05
 _SPIKE = 0.01  # A forward rate this far beyond both of its neighbours gets a warning.
 
 
-class Sensitivities(NamedTuple):
-    """A value's derivatives in a curve's inputs by name, and in what else its build rests on."""
-
-    inputs: dict[str, Any]
-    discount: Any = None
-    dynamics: Any = None
-
-
 class CurveSource:
     """A curve with its inputs.
 
     Attributes:
+        names, quotes: The inputs. A rate is a decimal, and a future is quoted by its rate.
         padded: The curve to price on, in a shape that does not depend on its number of nodes.
     """
 
+    names: list[str]
+    quotes: np.ndarray
     padded: Any
 
     def __init__(self) -> None:
@@ -60,37 +60,53 @@ class CurveSource:
         """The curve as its user sees it."""
         raise NotImplementedError
 
-    def pull_back(self, gradient: Any) -> Sensitivities:
-        """From a value's derivatives in `padded`."""
+    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+        """`padded` on other quotes, another model and, if it only projects, another discount curve.
+
+        Jets must have the values that it was made from.
+        """
         raise NotImplementedError
 
 
 class GivenCurve(CurveSource):
-    """A user's curve, or a model's own, used as it is. Its inputs are its parameters."""
+    """A user's curve, or a model's θ, used as it is. Its inputs are its parameters."""
 
-    def __init__(self, given: Curve | Model) -> None:
+    def __init__(self, curve: Curve | Theta, dynamics: Dynamics | None = None) -> None:
         super().__init__()
-        self._curve = curve = given.curve if isinstance(given, Model) else given
+        self._curve, self._shaped = curve, curve
         if isinstance(curve, Curve):
             _refuse_two_definitions(curve)
-            self.padded = with_fixed_shape(curve)
-        else:
-            self.padded = ModelCurve(given)  # type: ignore[arg-type]
+            self._shaped = with_fixed_shape(curve)
+        self.padded = _priced_by(self._shaped, without_derivatives(dynamics))
+        self.names, self._places, quotes = [], {}, [np.zeros(0)]
+        for number, (path, leaf) in enumerate(jax.tree.flatten_with_path(curve)[0]):
+            name = jax.tree_util.keystr(path, simple=True)
+            names = [f"{name}[{i}]" for i in range(np.size(leaf))] if np.ndim(leaf) else [name]
+            if isinstance(curve, InterpolatedCurve) and name in ("times", "zero_rates"):
+                names = [f"zero {t:.6g}Y" for t in np.asarray(curve.times) if name != "times"]
+            if names and jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
+                self._places[number] = slice(len(self.names), len(self.names) + len(names))
+                self.names += names
+                quotes.append(np.asarray(leaf, float).ravel())
+        self.quotes = np.concatenate(quotes)
 
     @property
     def curve(self) -> Any:
         return self._curve
 
-    def pull_back(self, gradient: Any) -> Sensitivities:
-        if not isinstance(self._curve, Curve):
-            return Sensitivities(_labelled(gradient.model.curve), dynamics=gradient.model.dynamics)
-        if not isinstance(self._curve, InterpolatedCurve):
-            return Sensitivities(_labelled(gradient))
-        names = (f"zero {time:.6g}Y" for time in np.asarray(self._curve.times))
-        inputs = dict(zip(names, gradient.zero_rates, strict=False))
-        if not isinstance(self.padded, PaddedCurve):
-            inputs |= _labelled(gradient, "times", "zero_rates")
-        return Sensitivities(inputs)
+    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+        leaves, structure = jax.tree.flatten(self._shaped)
+        for number, places in self._places.items():
+            shape = np.shape(leaves[number])
+            flat = pad(take(quotes, places), math.prod(shape))
+            leaves[number] = jax.tree.map(lambda x, to=shape: x.reshape(to + x.shape[1:]), flat)
+        return _priced_by(jax.tree.unflatten(structure, leaves), dynamics)
+
+
+def _priced_by(curve: Any, dynamics: Any) -> Curve:
+    if isinstance(curve, Curve):
+        return curve
+    return unchecked(ModelCurve, model=assemble(dynamics, curve))
 
 
 class _Interpolated(CurveSource):
@@ -132,14 +148,20 @@ class VendorCurve(_Interpolated):
     def __init__(self, market: Market, quotes: CurveQuotes, interpolation: str) -> None:
         super().__init__(interpolation)
         self._found = found = finished_nodes(market, quotes)
+        self.names, self.quotes = found.names, found.rates
         self.notes += found.notes
         self.warnings += found.warnings
         self._set_nodes(found.names, found.times, found.zero_rates)
 
-    def pull_back(self, gradient: PaddedCurve) -> Sensitivities:
-        names, slopes = self._found.names, self._found.slopes
-        to_inputs = gradient.zero_rates[: len(names)] * slopes
-        return Sensitivities(dict(zip(names, to_inputs, strict=True)))
+    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+        found = self._found
+        terms = pad((quotes, found.periods, found.years / found.times), len(self.padded.times))
+        with in_double(quotes):
+            return self.padded.through(on_host(whole(_zero_rates, *terms)))
+
+
+def _zero_rates(rates: Array, periods: Array, scale: Array) -> Array:
+    return scale * continuous(rates, periods, jnp)
 
 
 class BuiltCurve(_Interpolated):
@@ -170,15 +192,15 @@ class BuiltCurve(_Interpolated):
         quotes = np.asarray(as_floats("a curve's quotes", quotes), float)
         if quotes.shape != found.future.shape:
             raise InputError("A curve needs one number for each instrument.")
-        self._rates = np.where(found.future, 1 - quotes / 100, quotes)
-        for i in np.flatnonzero(~(np.abs(self._rates) <= _LARGEST_RATE)):
+        self.names, self.quotes = found.names, np.where(found.future, 1 - quotes / 100, quotes)
+        for i in np.flatnonzero(~(np.abs(self.quotes) <= _LARGEST_RATE)):
             like = "price such as 95.25" if found.future[i] else "decimal rate such as 0.04"
             raise InputError(f"The curve's {found.names[i]} is {quotes[i]:g}, not a {like}.")
         self._convexity = log_convexities(dynamics, found.coupons)
 
-        zero_rates, self._jacobian = self._solve(len(quotes))
+        zero_rates = self._solve(len(quotes))
         if np.isnan(zero_rates).any():
-            i = next(i for n, i in enumerate(order) if np.isnan(self._solve(n + 1)[0]).any())
+            i = next(i for n, i in enumerate(order) if np.isnan(self._solve(n + 1)).any())
             shown = f"{quotes[i]:.10g}" if found.future[i] else f"{100 * quotes[i]:.10g}%"
             raise InputError(
                 f"No curve reprices {found.names[i]} at {shown} together with the quotes that end "
@@ -186,38 +208,26 @@ class BuiltCurve(_Interpolated):
             )
         self._set_nodes([found.names[i] for i in order], self._times, zero_rates)
 
-    def pull_back(self, gradient: PaddedCurve) -> Sensitivities:
-        """With the quotes held, the nodes move with the discount curve and with the dynamics.
+    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+        convexity = self._convexity
+        if dynamics is not self._dynamics:
+            convexity = log_convexities(dynamics, self._found.coupons)
+        terms = self.padded, discount, self._equations(len(self.names), quotes, convexity)
+        with in_double(terms):
+            zero_rates = whole(bootstrap, *terms, solved=isinstance(quotes, Jet))
+        return self.padded.through(on_host(zero_rates))
 
-        The nodes z solve rate(z, x) = quotes. So with J = ∂rate/∂z and λ = J⁻ᵀ ∂V/∂z,
-        ∂V/∂quotes = λ, and any other input x adds −λ·∂rate/∂x.
-        """
-        names, coupons = self._found.names, self._found.coupons
-        by_node = np.linalg.solve(self._jacobian.T, gradient.zero_rates[: len(names)])
-        inputs = dict(zip(names, by_node[np.argsort(self._order)], strict=True))
-        if self._discount is None and not len(coupons.fixing_weights):
-            return Sensitivities(inputs)
-        weights = pad(-by_node, len(self.padded.times))
-        with in_double():
-            found = other_slopes(self.padded, self._discount, self._equations(len(names)), weights)
-        to_discount, to_convexity = jax.device_get(found)
-        to_convexity = to_convexity[: len(self._convexity)]
-        return Sensitivities(
-            inputs, to_discount, pull_back_convexities(to_convexity, self._dynamics, coupons)
-        )
-
-    def _solve(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The zero rates and the Jacobian that fit the first `count` quotes."""
-        rates = self._rates[self._order[:count]].clip(_LOWEST_GUESS)
+    def _solve(self, count: int) -> np.ndarray:
+        """The zero rates that fit the first `count` quotes."""
+        rates = self.quotes[self._order[:count]].clip(_LOWEST_GUESS)
         guess = padded_curve(self._times[:count], rates, self._interpolation)
+        equations = self._equations(count, self.quotes, without_derivatives(self._convexity))
         with in_double():
-            found = solve(guess, self._discount, self._equations(count))
-        zero_rates, jacobian = (np.asarray(x, float) for x in found)
-        return zero_rates[:count], jacobian[:count, :count]
+            return on_host(whole(bootstrap, guess, self._discount, equations, solved=False))[:count]
 
-    def _equations(self, count: int) -> Equations:
+    def _equations(self, count: int, quotes: Carried, convexity: Carried) -> Equations:
         found, chosen, coupons = self._found, self._order[:count], self._found.coupons
-        size, width = capacity(count, FEWEST_NODES), capacity(len(coupons.day_ranges), 128)
+        size, width = room_for(count), capacity(len(coupons.day_ranges), 128)
         listed = len(coupons.days.weight)
         days = pad(coupons.days, capacity(listed, 512) if listed else 0)
         rows, ranges = pad((coupons.accruals, coupons.day_ranges), width, "edge")
@@ -225,8 +235,8 @@ class BuiltCurve(_Interpolated):
             pad(pad(leg[chosen], size, "edge").T, width).T for leg in (found.floating, found.fixed)
         )
         padded = Coupons(rows, days, ranges, *[None] * 3)  # type: ignore[arg-type]
-        quotes = pad(self._rates[chosen], size)
-        return Equations(padded, pad(self._convexity, width), floating, fixed, quotes)
+        quotes = pad(take(quotes, chosen), size)
+        return Equations(padded, pad(convexity, width), floating, fixed, quotes)
 
 
 def curve_from_quotes(
@@ -258,22 +268,10 @@ def curve_from_quotes(
     return source
 
 
-def _labelled(gradient: Any, *left_out: str) -> dict[str, Any]:
-    """The numbers in a curve's gradient, by the names of its fields."""
-    leaves = jax.tree.flatten_with_path(gradient)[0]
-    named = {jax.tree_util.keystr(path, simple=True): leaf for path, leaf in leaves}
-    return {
-        name + (f"[{i}]" if np.ndim(leaf) else ""): value
-        for name, leaf in named.items()
-        if name not in left_out
-        for i, value in enumerate(np.ravel(leaf))
-    }
-
-
 def _refuse_two_definitions(curve: Curve) -> None:
     """Prices read `log_discount` alone, so a subclass's own `discount` must agree with it."""
     if type(curve).discount is not Curve.discount:
-        times = jax.numpy.array([1.0, 10.0])
+        times = jnp.array([1.0, 10.0])
         if not np.allclose(curve.discount(times), np.exp(curve.log_discount(times)), 1e-5):
             raise InputError(
                 f"{type(curve).__name__} overrides `discount`, which prices do not read: override "

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax.numpy as jnp
 from jax import Array
 
 from jaxrates.errors import InputError
@@ -39,8 +38,8 @@ def resolve_futures(market: Market, codes: Sequence[str]) -> Coupons:
 
 def project_futures(model: Model, futures: Coupons) -> Projection:
     """The rates of `resolve_futures(...)`, with and without convexity, for use inside `jit`."""
-    terms = futures.fixing_weights * day_convexity(model.dynamics, futures.fixings)
-    convexity = range_sums(terms, futures.fixing_ranges, jnp)
+    terms = futures.fixing_weights * day_convexity(model.dynamics, futures.fixings)[0]
+    convexity = range_sums(terms, futures.fixing_ranges)
     return project(Curves(ModelCurve(model)), futures, convexity)
 
 

@@ -16,7 +16,7 @@ from jaxrates.market.schedules import add_tenor, months_and_days, usual_roll
 from jaxrates.trades.cashflows import Cashflows, Weights
 from jaxrates.trades.coupons import Coupons, days_to_fix, describe_missing, missing_fixings
 from jaxrates.trades.futures import futures_periods
-from jaxrates.trades.products import NO_DATE, Trades
+from jaxrates.trades.trade import NO_DATE, Trades
 
 MOST_QUOTES = 256
 

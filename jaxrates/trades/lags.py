@@ -5,11 +5,11 @@ the lag. So it is taken on a grid of times for each kind of period, and its cost
 the book. The grid goes through the stage that gives coupons their convexity.
 """
 
-from typing import Any
-
+import jax
 import numpy as np
 
 from jaxrates.model.dynamics import Dynamics
+from jaxrates.numerics.jets import Carried, Sums
 from jaxrates.pricing.compounded import Fixing
 from jaxrates.pricing.legs import INSTANTS, Swap
 from jaxrates.trades.projection import FIXINGS
@@ -23,31 +23,26 @@ class LagConvexity:
 
     def __init__(self, swap: Swap) -> None:
         start, length = swap.periods(np)
-        self._held = held = (swap.notionals[:, 0] != 0) & (length > 0) & (swap.lags > 0)
-        length, lag = length[held], swap.lags[held]
+        lags = np.zeros_like(length) if swap.lags is None else swap.lags
+        self._held = held = (swap.notionals[:, 0] != 0) & (length > 0) & (lags > 0)
+        length, lag = length[held], lags[held]
         step, along = np.divmod((start[held] + length / 2) * _STEPS_A_YEAR, 1.0)
         # Periods are of one kind if they agree in whole months, and their lags in whole weeks.
         kind = np.rint(12 * length) * _MOST_WEEKS + np.floor(52 * lag)
         keys = (kind * _MOST_STEPS + step).astype(int)
         grid, example, places = np.unique([keys, keys + 1], return_index=True, return_inverse=True)
-        model_length, model_lag = length[example % len(keys)], lag[example % len(keys)]
+        model_length, model_lag = (np.tile(x, 2)[example] for x in (length, lag))
 
         instant, half = model_length / INSTANTS, model_length / 2
         times = grid % _MOST_STEPS / _STEPS_A_YEAR
         self._grid = Fixing(times, instant, half - instant, half + model_lag, times < 0)
-        self._places = places.reshape(2, -1)
-        self._weights = [1 - along, along] * (length * lag) / (instant * model_lag)[self._places]
+        owner, places = np.tile(np.flatnonzero(held), 2), places.ravel()
+        weights = np.ravel([1 - along, along] * (length * lag)) / (instant * model_lag)[places]
+        self._sums = Sums(owner, places, weights, held.size)
 
-    def values(self, dynamics: Dynamics) -> np.ndarray:
-        convexities = np.zeros(self._held.shape)
-        if self._held.any():
-            on_grid = FIXINGS.values(dynamics, self._grid)
-            convexities[self._held] = np.sum(self._weights * on_grid[self._places], axis=0)
-        return convexities
-
-    def pull_back(self, weights: np.ndarray, dynamics: Dynamics) -> Any:
-        """The derivatives of Σ weights·values in the dynamics, or None if there are none."""
+    def __call__(self, dynamics: Dynamics) -> Carried:
+        """None if no payment has a lag."""
         if not self._held.any():
             return None
-        to_grid = np.bincount(self._places.ravel(), np.ravel(self._weights * weights[self._held]))
-        return FIXINGS.pull_back(to_grid, dynamics, self._grid)[0]
+        flat = self._sums(FIXINGS(dynamics, self._grid)[0])
+        return jax.tree.map(lambda x: x.reshape(self._held.shape + x.shape[1:]), flat)

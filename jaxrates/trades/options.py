@@ -1,116 +1,162 @@
-"""Dated caps, floors, bond options and swaptions."""
+"""What dated options share: each is a sum of rows that one stage values."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrates.market.conventions import DAYS_A_YEAR, Market
-from jaxrates.model.dynamics import Dynamics
-from jaxrates.pricing.legs import Curves, Swap
-from jaxrates.pricing.options import Caplets, outside
-from jaxrates.pricing.portfolio import portfolio_option
-from jaxrates.trades.blocks import Stage, take
-from jaxrates.trades.coupons import Periods
-from jaxrates.trades.option_family import OptionTrades, Pricing, Values, padded_width, with_parity
-from jaxrates.trades.products import Trades
-from jaxrates.trades.terms import Priced, report_missing, trade_legs
-from jaxrates.trades.underlyings import dated_caplets, dated_swaps, quoted_life, with_dates
+from jaxrates.market.calendars import Dates, iso
+from jaxrates.market.schedules import Leg
+from jaxrates.numerics.blocks import Rows, capacity, take
+from jaxrates.numerics.jets import Carried, Sums
+from jaxrates.pricing.legs import Swap
+from jaxrates.pricing.options import in_the_money
+from jaxrates.trades.product import Pricing, Product
+from jaxrates.trades.stages import Stage
+from jaxrates.trades.terms import still_counts, trade_legs
+from jaxrates.trades.underlyings import with_dates
+
+# Swaps are padded to this many dates, or a doubling of it, so that books share compiled code.
+# Only a great many short ones repay a narrower program of their own.
+_WIDTH, _NARROW, _MANY = 32, 12, 1000
+_MOST_STEPS = 60
 
 
 class Options(NamedTuple):
-    """Calls (`sign` 1) or puts (−1) on the rates of swaps, or of caplets with these accruals."""
+    """Calls (`sign` 1) or puts (−1) on the rates of swaps, or of caplets with these accruals.
+
+    Attributes:
+        convexities: Those of the swaps' payment lags.
+    """
 
     underlying: Any
-    strike: Any
     sign: Any
     accrual: Any = None
+    strike: Any = None
+    convexities: Any = None
 
 
-def caplet_values(pricing: Pricing, rows: Options) -> Values:
-    growth = rows.underlying.growth(*pricing)
-    rate = jnp.expm1(growth.log_mean) / rows.accrual
-    excess = growth.option(rows.accrual * rows.strike, outside(rate, rows.strike))
-    return with_parity(rows, excess, rate, rows.accrual * growth.discount)
+class Values(NamedTuple):
+    """A row's underlying rate and that rate's annuity, on unit notional.
+
+    Attributes:
+        excess: What volatility adds to the value: time value, or a CMS coupon's convexity.
+    """
+
+    excess: Any
+    rate: Any
+    annuity: Any
 
 
-def swaption_values(pricing: Pricing, rows: Options, convexities: Array | None = None) -> Values:
-    legs, convexity = rows.underlying.lagged_legs(*pricing, convexities)
-    rate = (legs.rate() + convexity)[:, 0]
-    flows = outside(rate, rows.strike)[:, None, None] * legs.payer(rows.strike[:, None] - convexity)
-    excess = portfolio_option(pricing.model, legs.expiry, legs.offsets, flows)[:, 0]
-    return with_parity(rows, excess, rate, legs.annuity.sum(axis=(1, 2)))
+def with_parity(rows: Rows, excess: Array, rate: Array, annuity: Array) -> tuple[Array, Values]:
+    """The rows' values, from those of the options that are out of the money."""
+    value = excess + annuity * in_the_money(rate, rows.strike, rows.sign)
+    return value, Values(excess, rate, annuity)
 
 
-CAPLETS = Stage(caplet_values, 256)
-SWAPTIONS = Stage(swaption_values, 32)
+def padded_swaps(swap: Swap) -> Swap:
+    count, dates = swap.offsets.shape
+    narrow = count > _MANY and dates <= _NARROW
+    return with_dates(swap, _NARROW if narrow else capacity(dates, _WIDTH, 2))
 
 
-class CapTrades(OptionTrades):
-    """Caps and floors, on term rates or on overnight rates compounded in arrears."""
+class Option(Product):
+    """A subclass lays out the rows of its stage, the trade that owns each, and which are live."""
 
-    stage = CAPLETS
+    stage: ClassVar[Stage]
+    _rows: Rows
+    _owner: np.ndarray
+    _live: np.ndarray
 
-    def _resolve(self, market: Market, trades: Trades) -> None:
-        periods = self._counted_periods()
-        owner, start, end, *_ = periods
-        in_arrears, live = trades.in_arrears[owner], self._live[owner]
-        fixes = market.fixing_dates(start)
-        if market.index.is_term:
-            rates = self._known_rates(fixes, market.needs_fixing(start), market.fixing_on(fixes))
-        else:
-            running = take(Periods(start, end, end).broadcast(), in_arrears & live)
-            report_missing(market, running, self.rows[owner[in_arrears & live]], self._report)
-            rates = self._known_rates(fixes, ~in_arrears & (start < market.today))
-            if (~in_arrears & live & (fixes < market.today) & np.isnan(rates)).any():
-                self.notes.append(
-                    "A term rate has been published for a caplet that is about to start, but is "
-                    "not its trade's 'fixing', so the curve's forward rate stands in for it."
-                )
-        caplets = dated_caplets(market, periods, in_arrears, rates)
-        sign = np.where(trades.call, 1.0, -1.0)
-        self._rows = Options(caplets, trades.strike[owner], sign[owner], periods.accrual)
-        # Only the share of a period that is still to come moves its rate.
-        self._life = (caplets.length * DAYS_A_YEAR / (end - start)) ** 2 * quoted_life(caplets)
+    def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Values]:
+        values, details = self.stage(pricing, self._struck(pricing, strikes))
+        return self._by_trade(values), details
 
-    def _columns(self, rows: Options, values: Values) -> dict[str, np.ndarray]:
-        return self._rate_and_volatility(values, rows.strike, self._life)
+    def money(self, details: Values) -> np.ndarray:
+        return self._mean(details, details.annuity * details.rate)
+
+    def _struck(self, pricing: Pricing, strikes: np.ndarray) -> Rows:
+        """The rows with their strikes, and with anything that earlier stages give them."""
+        return self._rows._replace(strike=strikes[self._owner])
+
+    def _notionals(self) -> np.ndarray:
+        """That of each row."""
+        return self._trades.notional[self._owner]
+
+    @cached_property
+    def _by_trade(self) -> Sums:
+        owner, weights = self._owner, self._notionals() * self._live[self._owner]
+        return Sums(owner, np.arange(len(owner)), weights, len(self.rows))
+
+    def _mean(self, values: Values, amounts: np.ndarray) -> np.ndarray:
+        return np.bincount(self._owner, amounts) / np.bincount(self._owner, values.annuity)
+
+    def _rate_and_volatility(
+        self, values: Values, strikes: np.ndarray, life: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Each live trade's rate, and the one normal volatility that gives its time value."""
+        owner, time_value = self._owner, np.bincount(self._owner, values.excess)
+        solved = self._live & (time_value > 0) & (np.bincount(owner, life) > 0)
+        strips = owner, values.annuity, values.rate - strikes[owner], life
+        volatility = np.full(len(solved), np.nan)
+        if solved.any():
+            held = take(strips, solved[owner] & (life > 0))
+            volatility[solved] = strip_volatilities(time_value[solved], *held)
+        rate = np.where(self._live, self.money(values), np.nan)
+        return {"rate": rate, "normal_volatility": volatility}
+
+    def _counted_periods(self) -> Leg:
+        _, periods = trade_legs(self._market, self._trades)
+        self._live, counted = still_counts(self._market, periods.owner, periods.payment)
+        self._owner = periods.owner[counted]
+        self.horizon = periods.payment[np.cumsum(np.bincount(periods.owner)) - 1]
+        return Leg(*take(periods, counted))
+
+    def _known_rates(self, fixes: Dates, needed: np.ndarray, published: Any = np.nan) -> np.ndarray:
+        """Each row's term or swap rate if it is known, and otherwise NaN.
+
+        The column `fixing` gives that of a trade's first unpaid period, and `published` others.
+        """
+        owner, rows = self._owner, self.rows[self._owner]
+        first = np.diff(owner, prepend=-1) > 0
+        given = np.where(first & (fixes <= self._market.today), self._trades.fixing[owner], np.nan)
+        rates = np.where(np.isnan(given), published, given)
+        lacking = needed & self._live[owner] & np.isnan(rates)
+        when = dict(zip(rows[lacking][::-1], fixes[lacking][::-1], strict=True))
+        self._report(
+            rows[lacking & first],
+            "fixing",
+            lambda row: f"the rate that fixed on {iso(when[row])} must be given",
+        )
+        twice = np.unique(rows[lacking & ~first])
+        self._report(twice, "fixing", "two unpaid periods have fixed: give each a row")
+        return rates
 
 
-class BondOptionTrades(OptionTrades):
-    """A call on a zero-coupon bond at the price K is K floorlets at the growth 1/K."""
+def strip_volatilities(
+    time_value: np.ndarray,
+    owner: np.ndarray,
+    annuity: np.ndarray,
+    moneyness: np.ndarray,
+    life: np.ndarray,
+) -> np.ndarray:
+    """`flat_volatility` of strips of any lengths, laid end to end, with nothing to compile.
 
-    stage = CAPLETS
+    It is Newton's method on the log of the time value, in the log of the volatility.
+    """
+    from scipy.special import erfcx  # slow to import
 
-    def price(self, curves: Curves, dynamics: Dynamics, risk: bool) -> Priced:
-        return super().price(Curves(curves.discount), dynamics, risk)
-
-    def _resolve(self, market: Market, trades: Trades) -> None:
-        self._owner, self._live = np.arange(len(self.rows)), trades.expiry >= market.today
-        self._notional = trades.notional * trades.strike
-        start, zeros = market.time(trades.expiry), np.zeros(len(self.rows))
-        caplets = Caplets(start, market.time(trades.end) - start, known=zeros, notice=zeros)
-        sign = np.where(trades.call, -1.0, 1.0)
-        self._rows = Options(caplets, 1 / trades.strike - 1, sign, zeros + 1)
-
-    def _columns(self, rows: Options, values: Values) -> dict[str, np.ndarray]:
-        return {"price": np.where(self._live, 1 / (1 + values.rate), np.nan)}
-
-
-class SwaptionTrades(OptionTrades):
-    stage = SWAPTIONS
-
-    def _resolve(self, market: Market, trades: Trades) -> None:
-        self._owner, self._live = np.arange(len(self.rows)), trades.expiry >= market.today
-        swap = dated_swaps(market, trades.expiry, *trade_legs(market, trades))
-        swap = with_dates(swap, padded_width(swap.offsets.shape[-1]))
-        self._rows = Options(swap, trades.strike, np.where(trades.call, 1.0, -1.0))
-        if not self._live.all():
-            self.notes.append("An expired swaption has no value: enter an exercised one as a swap.")
-
-    def _entered(self, rows: Options) -> Swap:
-        return rows.underlying
-
-    def _columns(self, rows: Options, values: Values) -> dict[str, np.ndarray]:
-        return self._rate_and_volatility(values, rows.strike, rows.underlying.expiry)
+    _, first, owner = np.unique(owner, return_index=True, return_inverse=True)
+    distance, scale = np.abs(moneyness) / np.sqrt(life), annuity * np.sqrt(life / (2 * np.pi))
+    volatility = time_value / np.bincount(owner, scale) + np.minimum.reduceat(distance, first) / 2
+    for _ in range(_MOST_STEPS):
+        d = np.minimum(distance / volatility[owner], 1e3)
+        log_vegas = np.log(scale * volatility[owner]) - d**2 / 2
+        log_values = log_vegas + np.log1p(-d * np.sqrt(np.pi / 2) * erfcx(d / np.sqrt(2)))
+        log_value, log_vega = (np.logaddexp.reduceat(x, first) for x in (log_values, log_vegas))
+        step = (log_value - np.log(time_value)) * np.exp(log_value - log_vega)
+        volatility *= np.exp(-step.clip(-1, 1))
+        if np.abs(step).max() < 1e-9:
+            break
+    return volatility

@@ -6,10 +6,10 @@ A period's rate is projected over the period itself, and is published a few days
 import numpy as np
 
 from jaxrates.market.conventions import DAYS_A_YEAR, Market
+from jaxrates.numerics.blocks import concatenate, pad, take
 from jaxrates.pricing.compounded import Fixing
-from jaxrates.trades.blocks import concatenate, pad, take
 from jaxrates.trades.coupons import Accruals, Coupons, Days, Periods, ranges_of
-from jaxrates.trades.products import Trades
+from jaxrates.trades.trade import Trades
 
 
 def known_rates(

@@ -1,7 +1,7 @@
-"""What every family of products does with its trades."""
+"""What products share in resolving their trades: legs, and checks of the terms and fixings."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +10,9 @@ from jaxrates.market.calendars import Dates, month_of
 from jaxrates.market.conventions import DAYS_A_YEAR, Market
 from jaxrates.market.schedules import Leg, swap_legs
 from jaxrates.trades.coupons import Periods, describe_missing, missing_fixings
-from jaxrates.trades.products import LINEAR, SWAPS, Report, Trades
+from jaxrates.trades.trade import LINEAR, SWAPS, Report, Trades
 
 MOST_PERIODS = 10_000_000
-
-
-class Priced(NamedTuple):
-    """Some trades' results by column, and the way to their total's derivatives.
-
-    Attributes:
-        gradients: Gives the derivatives in the `Curves` and in the dynamics, as pytrees or None.
-    """
-
-    columns: dict[str, np.ndarray]
-    gradients: Callable[[], tuple[Any, Any]]
 
 
 def trade_legs(market: Market, trades: Trades) -> tuple[Leg, Leg]:

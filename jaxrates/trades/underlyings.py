@@ -7,9 +7,9 @@ import numpy as np
 from jaxrates.market.calendars import DAYS, Dates
 from jaxrates.market.conventions import DAYS_A_YEAR, Market
 from jaxrates.market.schedules import Leg, add_tenor, parse_tenors, ragged, swap_legs
+from jaxrates.numerics.blocks import take
 from jaxrates.pricing.legs import Swap
 from jaxrates.pricing.options import Caplets
-from jaxrates.trades.blocks import take
 from jaxrates.trades.coupons import Periods, resolve
 
 

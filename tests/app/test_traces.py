@@ -8,6 +8,7 @@ import jaxrates as jxr
 from jaxrates.app import traces
 from jaxrates.calibration import batches
 from jaxrates.io.cache import tidy_compiled
+from jaxrates.numerics import programs
 
 TRACED = []
 
@@ -22,7 +23,7 @@ def command(tmp_path):
     """Each call is a new run, which remembers only what is in the folder."""
 
     def run(curve, times, scale=1):
-        batches._program.cache_clear()
+        programs.program.cache_clear()
         TRACED.clear()
         with traces.kept_in(tmp_path):
             [found] = batches.call_each(discounted, [(curve, np.array(times))], scale=scale)

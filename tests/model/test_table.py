@@ -210,7 +210,7 @@ def test_kernels_share_a_formulas_program(caplog):
     other = eqx.tree_at(lambda m: m.dynamics.factors[0].kernel, model, jxr.Exponential(0.1))
     with jax.log_compiles():
         jxr.log_convexity(other, *times)
-    assert "_tabulated" in caplog.text
+    assert "_table" in caplog.text
     assert "_of_times" not in caplog.text
 
 

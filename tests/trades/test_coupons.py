@@ -12,7 +12,7 @@ from jaxrates.book import price
 from jaxrates.market.calendars import iso
 from jaxrates.market.conventions import Market, as_day
 from jaxrates.pricing.compounded import average_rate, compounded_rate
-from jaxrates.trades import linear
+from jaxrates.trades.products import linear
 from tests.trades.peers import TODAY, day, made_up_fixings, quantlib, quotes, rough, trades
 
 FLAT = jxr.InterpolatedCurve([60.0], [0.04])

@@ -1,6 +1,6 @@
 """How a book of options uses its device: calls, transfers, precision and other compilers."""
 
-from collections import Counter
+from functools import partial
 from types import SimpleNamespace
 
 import jax
@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxrates as jxr
-from jaxrates.trades import blocks
+from jaxrates.numerics.jets import variables
+from jaxrates.trades import stages
 from tests.trades.option_peers import MODEL
 from tests.trades.peers import TODAY, quotes, trades
 
@@ -45,35 +46,11 @@ def swaptions(count):
     return pd.DataFrame({"id": range(count), "type": "swaption", "notional": 1e6, **terms})
 
 
-def intercept(monkeypatch, wrapper):
-    for name in ("block_values", "block_gradients"):
-        monkeypatch.setattr(blocks, name, wrapper(getattr(blocks, name)))
-
-
-@pytest.fixture
-def traffic(monkeypatch):
-    """Counts of the stages' compiled calls, and of the arrays that go to and from the device."""
-    counts = Counter()
-
-    def counting(original):
-        def call(*args, **options):
-            results = original(*args, **options)
-            sent = sum(isinstance(x, np.ndarray | np.generic) for x in jax.tree.leaves(args))
-            counts.update(calls=1, transfers=sent + len(jax.tree.leaves(results)))
-            return results
-
-        return call
-
-    intercept(monkeypatch, counting)
-    return counts
-
-
-def test_2000_swaptions_with_risk_take_a_few_calls(traffic):
+def test_2000_swaptions_with_risk_take_a_few_calls(calls):
     book = swaptions(2000)
     whole = jxr.price(book, date=TODAY, model=MODEL, risk=True)
-    # Values with risk, the lags' convexity and its risk, and the normal volatilities.
-    assert traffic["calls"] <= 6
-    assert traffic["transfers"] <= 60
+    assert len(calls) <= 6
+    assert sum(call.transfers for call in calls) <= 60
     parts = [jxr.price(x, date=TODAY, model=MODEL, risk=True) for x in (book[:77], book[77:])]
     joined = pd.concat([part.trades for part in parts], ignore_index=True)
     pd.testing.assert_frame_equal(whole.trades, joined, rtol=1e-7)
@@ -85,16 +62,15 @@ def test_an_accelerator_takes_larger_blocks_as_its_memory_allows(monkeypatch):
 
     def doubled(scale, rows):
         sizes.append(len(rows))
-        return scale * rows
+        return scale * rows, None
 
     def run(platform, memory, count):
         device = SimpleNamespace(platform=platform, memory_stats=lambda: memory)
-        monkeypatch.setattr(blocks, "_device", lambda: device)
+        monkeypatch.setattr(stages, "_device", lambda: device)
         rows = np.arange(float(count))
-        stage = blocks.Stage(doubled, 8)
-        values, gradient, _ = stage.values_and_pull_back(np.ones(count), np.float64(2), rows)
-        np.testing.assert_array_equal(values, 2 * rows)
-        assert gradient == rows.sum()
+        doubles, _ = stages.Stage(doubled, 8, jax.jacfwd)(variables(2.0, 0, 1), rows)
+        np.testing.assert_array_equal(doubles.value, 2 * rows)
+        np.testing.assert_array_equal(doubles.slopes[:, 0], rows)
         return sizes[-1]
 
     assert run("cpu", None, 3001) == 8
@@ -137,24 +113,20 @@ def test_the_risk_of_options_lowers_for_cuda_and_tpu(double, monkeypatch):
     """Every stage is exported and not run. Ones stand in for its results."""
     modules = {}
 
-    def exporting(original):
-        def call(*args, function):
-            traced = jax.jit(lambda *args: original(*args, function=function))
+    def exporting(function, /, **static):
+        def call(*args):
+            traced = jax.jit(partial(function, **static))
             lowered = jax.export.export(traced, platforms=["cuda", "tpu"])(*args)
-            modules[function.__name__] = lowered.mlir_module()
+            modules[static["function"].__name__] = lowered.mlir_module()
             ones = [np.ones(x.shape, x.dtype) for x in lowered.out_avals]
             return jax.tree.unflatten(lowered.out_tree, ones)
 
         return call
 
-    intercept(monkeypatch, exporting)
+    monkeypatch.setattr(stages, "program", exporting)
     with jax.enable_x64(double):
         model = jxr.Model(jxr.RiemannLiouville(0.3), jxr.Brownian(0.01), jxr.FlatCurve(0.03))
         jxr.price(OPTIONS, date=TODAY, model=model, risk=True)
     families = ("caplet", "swaption", "cms", "spread", "bermudan")
-    assert set(modules) == {
-        "strip_volatilities",
-        "day_convexity",
-        *(f"{name}_values" for name in families),
-    }
+    assert set(modules) == {"day_convexity", *(f"{name}_values" for name in families)}
     assert all(("f64" in text) == double and "callback" not in text for text in modules.values())

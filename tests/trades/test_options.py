@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 import jaxrates as jxr
 from jaxrates.book import Book, build_curve, price
-from jaxrates.trades.blocks import Stage
-from jaxrates.trades.option_family import strip_volatilities
+from jaxrates.trades.options import strip_volatilities
 from tests.trades.peers import TODAY, day, made_up_fixings, quantlib, quotes, trades
 from tests.trades.test_risk import bumped_greeks
 
@@ -165,8 +164,8 @@ def test_the_search_for_a_flat_volatility_converges(count, strike, volatility):
     moneyness = 0.03 + 0.02 * np.exp(-life / 3) - strike
     value = annuity @ np.asarray(jxr.normal_price(volatility, -abs(moneyness), 0.0, life))
     assume(value > 1e-200)
-    strips = tuple(x[None] for x in (value, annuity, moneyness, life))
-    assert Stage(strip_volatilities, 8).values(None, strips) == pytest.approx(volatility, rel=1e-9)
+    strip = (x[:count] for x in (np.zeros(128, int), annuity, moneyness, life))
+    assert strip_volatilities(value[None], *strip) == pytest.approx(volatility, rel=1e-9)
 
 
 def test_a_rate_that_has_fixed_must_be_given():

@@ -1,5 +1,3 @@
-from functools import partial
-
 import jax
 import numpy as np
 import pandas as pd
@@ -7,8 +5,7 @@ import pytest
 
 import jaxrates as jxr
 from jaxrates.book import Book, price
-from jaxrates.trades import blocks, curves
-from jaxrates.trades.projection import day_convexity
+from jaxrates.trades import stages
 from tests.trades.peers import TODAY, made_up_fixings, quotes, rough, trades
 
 NAMES = ["SR1H4", "SR3M4", "SR3U4", "SR3Z4", "2Y", "5Y", "10Y"]
@@ -114,25 +111,6 @@ def test_books_and_curves_of_200_sizes_share_a_handful_of_compilations():
     assert sum(compilations) == early
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """Each compiled call of a book, as its function, arguments and options."""
-    made = []
-
-    def recording(original):
-        def call(*args, **options):
-            made.append((original, args, options, jax.config.jax_enable_x64))
-            return original(*args, **options)
-
-        return call
-
-    compiled = {blocks: ("block_values", "block_gradients"), curves: ("solve", "other_slopes")}
-    for module, names in compiled.items():
-        for name in names:
-            monkeypatch.setattr(module, name, recording(getattr(module, name)))
-    return made
-
-
 def test_ten_times_the_trades_make_no_more_calls(calls):
     counts = []
     for size in (100, 1000):
@@ -148,20 +126,17 @@ def test_book_risk_lowers_for_cuda_and_tpu(double, calls):
     """In float32 only the convexity, which is the model's part, is left to the device."""
     with jax.enable_x64(double):
         price(MIXED, quotes(), date=TODAY, fixings=FIXINGS, model=rough(), risk=True)
-    distinct = {(call[0], call[2].get("function")): call for call in calls}
-    assert len(distinct) == 8
-    for function, args, options, wide in distinct.values():
-        assert wide == (double or options.get("function") is not day_convexity)
-        with jax.enable_x64(wide):
-            traced = jax.jit(partial(function, **options))
-            lowered = jax.export.export(traced, platforms=["cuda", "tpu"])(*args)
-        assert ("f64" in lowered.mlir_module()) == wide
+    distinct = {(call.name, jax.tree.structure(call.args)): call for call in calls}
+    assert len(distinct) == 5
+    for call in distinct.values():
+        assert call.double == (double or call.name != "day_convexity")
+        assert ("f64" in call.lowered()) == call.double
 
 
 @pytest.mark.parametrize("interpolation", ["log-linear", "cubic"])
 def test_float32_keeps_the_values_and_bucket_deltas(interpolation):
     long = trades({"type": "swap", "tenor": "30Y", "fixed_rate": 0.04, "lookback": 2}, notional=1e8)
-    book = pd.concat([MIXED, long.assign(id="long")], ignore_index=True)
+    book = pd.concat([MIXED, long.assign(id="long")], ignore_index=True).drop(columns="side")
     rates = {f"{years}Y": 0.043 - years / 5e3 for years in (1, 2, 5, 10, 15, 20, 25, 30, 40)}
     terms = {"date": TODAY, "fixings": FIXINGS, "risk": True, "interpolation": interpolation}
     exact = price(book, rates, model=rough(), **terms)
@@ -182,7 +157,7 @@ def test_float32_with_no_cpu_to_turn_to_warns_of_the_deltas(monkeypatch):
     def no_cpu(backend):
         raise RuntimeError(f"Unknown backend {backend}")
 
-    monkeypatch.setattr(blocks, "_device", lambda: device)
+    monkeypatch.setattr(stages, "_device", lambda: device)
     monkeypatch.setattr(jax, "local_devices", no_cpu)
     book = trades({"type": "swap", "tenor": "7Y", "fixed_rate": 0.03}, notional=1e6)
     exact = price(book, quotes(), date=TODAY)

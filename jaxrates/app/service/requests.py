@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from jaxrates.app.service import fields
 from jaxrates.app.service.fields import Date, Strict, Time, Word
 from jaxrates.study.strip import MOST_CONTRACTS
-from jaxrates.trades.callables import MOST_EXERCISES
+from jaxrates.trades.products.callables import MOST_EXERCISES
 
 MOST_PAYMENTS = 480
 MOST_PATHS = 2**20

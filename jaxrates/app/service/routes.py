@@ -19,10 +19,10 @@ from jaxrates.app.service.fields import FORMS
 from jaxrates.app.service.gate import Gate, unavailable
 from jaxrates.app.service.lanes import CalibrationLane, PricingLane, Unavailable
 from jaxrates.app.service.settings import WorkerSettings
-from jaxrates.calibration.batches import side_by_side
 from jaxrates.cores import usable_cores
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_layout import CALLABLE
+from jaxrates.numerics.programs import side_by_side
 from jaxrates.study.adjustments import BLOCKS
 
 # Each new kind of model compiles. Past this many programs all are dropped, so memory stays level.

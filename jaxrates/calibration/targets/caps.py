@@ -25,11 +25,11 @@ from jaxrates.market.schedules import Leg, parse_tenors, swap_legs
 from jaxrates.model.component import compiled
 from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model
+from jaxrates.numerics.blocks import take
 from jaxrates.pricing.bachelier import flat_volatility
 from jaxrates.pricing.legs import Curves, period_growth
 from jaxrates.pricing.options import Caplets, black, outside
 from jaxrates.pricing.portfolio import QUICK_NODES
-from jaxrates.trades.blocks import take
 from jaxrates.trades.underlyings import dated_caplets, maturities, quoted_life
 
 Clock = Literal["average", "last-fixing"]

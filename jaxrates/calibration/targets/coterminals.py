@@ -14,11 +14,11 @@ from jaxrates.market.conventions import Market
 from jaxrates.market.plausibility import check_volatilities
 from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model
+from jaxrates.numerics.blocks import take
 from jaxrates.pricing.legs import Swap, delay_convexity
 from jaxrates.pricing.swaptions import legs_volatility
-from jaxrates.trades.blocks import take
-from jaxrates.trades.callables import resolve_calls
-from jaxrates.trades.products import Trades
+from jaxrates.trades.products.callables import resolve_calls
+from jaxrates.trades.trade import Trades
 
 _EDGE = 1 / 24  # Years outside the matrix that count as on its edge.
 

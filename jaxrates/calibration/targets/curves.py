@@ -15,7 +15,7 @@ from jaxrates.errors import InputError
 from jaxrates.market.conventions import Market
 from jaxrates.model.model import Model, log_discount
 from jaxrates.numerics.arrays import Numbers, as_times, require, require_increasing
-from jaxrates.trades.blocks import take
+from jaxrates.numerics.blocks import take
 from jaxrates.trades.coupons import Coupons, days_to_fix, missing_fixings, resolve
 from jaxrates.trades.futures import futures_periods, futures_prices, resolve_futures
 

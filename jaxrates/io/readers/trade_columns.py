@@ -29,7 +29,7 @@ from jaxrates.market.conventions import Index
 from jaxrates.market.schedules import months_and_days
 from jaxrates.market.tenors import MAX_YEARS, parse_tenor
 from jaxrates.text import quoted
-from jaxrates.trades.products import NO_DATE
+from jaxrates.trades.trade import NO_DATE
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "on", "1", "1_0"), 1) | dict.fromkeys(
     ("false", "no", "n", "off", "0", "0_0"), 0

@@ -35,7 +35,7 @@ from jaxrates.market.schedules import (
     usual_roll,
 )
 from jaxrates.text import listed, quoted
-from jaxrates.trades.products import NO_DATE
+from jaxrates.trades.trade import NO_DATE
 
 _ROLLS = {"imm": IMM, "third_wednesday": IMM} | dict.fromkeys(("auto", "standard", "std"), AUTO)
 _ROLLS |= dict.fromkeys(("eom", "end_of_month", "month_end", "endofmonth", "last"), LAST_DAY)

@@ -18,7 +18,7 @@ from jaxrates.io.tables.sources import Source, find_layout
 from jaxrates.io.tables.table import Table, table_under, what_is_there
 from jaxrates.market.tenors import bare_unit
 from jaxrates.text import listed, quoted
-from jaxrates.trades.products import LINEAR, OPTIONS
+from jaxrates.trades.trade import LINEAR, OPTIONS
 
 Labels: TypeAlias = str | Sequence[str] | None
 

@@ -19,7 +19,7 @@ from jaxrates.io.readers.trade_restated import Restated
 from jaxrates.io.tables.numerals import is_gap
 from jaxrates.io.tables.page import column_key
 from jaxrates.text import listed, quoted
-from jaxrates.trades.products import NO_DATE, Trades
+from jaxrates.trades.trade import NO_DATE, Trades
 
 _NO = "no|n|false|f|off|nil|not_applicable|standard|default|regular|plain|(plain_)?vanilla"
 _NONE = f"{_NO}|0(_0+)?(_?bps?)?"

@@ -17,7 +17,7 @@ from jaxrates.io.tables.page import column_key
 from jaxrates.market.calendars import EARLIEST, LATEST
 from jaxrates.market.conventions import Index, index_key, months_between_payments
 from jaxrates.market.day_counts import DAY_COUNTS, as_day_count
-from jaxrates.trades.products import NO_DATE, Trades
+from jaxrates.trades.trade import NO_DATE, Trades
 
 # FpML's codes, cities and countries. The days of SOFR's fixings count as New York's.
 _CENTRES = {

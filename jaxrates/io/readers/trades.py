@@ -18,7 +18,7 @@ from jaxrates.io.tables.table import Table
 from jaxrates.market.contracts import Contract, contract, two_readings
 from jaxrates.market.conventions import Index, Market, index_key
 from jaxrates.text import listed, quoted
-from jaxrates.trades.products import MOST_DAYS, NO_DATE, Trades
+from jaxrates.trades.trade import MOST_DAYS, NO_DATE, Trades
 
 _LONGEST_LAG = 1300
 _LARGEST_NOTIONAL = 1e18

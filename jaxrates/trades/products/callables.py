@@ -5,29 +5,29 @@ it, and so enters or cancels all the periods from that date on.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxrates.market.calendars import DAYS, iso
 from jaxrates.market.conventions import ONCE, Market
 from jaxrates.market.schedules import ragged
-from jaxrates.model.curves import Curve
-from jaxrates.pricing.legs import Curves, Swap
-from jaxrates.simulation.exercise import exercise_price
+from jaxrates.numerics.blocks import concatenate, take
+from jaxrates.numerics.jets import Carried
+from jaxrates.pricing.legs import Swap
+from jaxrates.simulation.exercise import exercise_price, padded_shape
 from jaxrates.simulation.states import ExerciseRight
-from jaxrates.trades.blocks import Stage, take
-from jaxrates.trades.linear import LinearTrades
-from jaxrates.trades.option_family import OptionTrades, Pricing, Values, padded_width
-from jaxrates.trades.products import Report, Trades
+from jaxrates.trades.lags import LagConvexity
+from jaxrates.trades.options import Option, Values
+from jaxrates.trades.product import Pricing
+from jaxrates.trades.stages import Stage
 from jaxrates.trades.terms import trade_legs
+from jaxrates.trades.trade import Report, Trades
 from jaxrates.trades.underlyings import dated_swaps, with_dates
 
 MOST_EXERCISES = 120
-# Trades are padded to one of these numbers of exercises, so that they share their compiled code.
-_EXERCISES = np.array([5, 10, 20, 30, 40, 60, 80, MOST_EXERCISES])
 _SLACK = 10.5 / 365  # Years by which holidays may put off a first exercise.
 _MOVED = (
     "The first exercise of {} is over ten days after its 'expiry', as it waits for a period to "
@@ -42,14 +42,16 @@ class Calls(NamedTuple):
         exercises, entries: The times of the decisions and of the call dates, (trades, calls).
         real: Which calls are not padding, which repeats the last.
         sign: 1 if the option is to pay the strike, and −1 if to receive it.
+        convexities: Those of the swap's payment lags.
     """
 
     swap: Swap
     exercises: Any
     entries: Any
     real: Any
-    strike: Any
     sign: Any
+    strike: Any = None
+    convexities: Any = None
 
     def coterminals(self) -> Swap:
         """The swap that each call enters, along the axis of swaps."""
@@ -62,17 +64,19 @@ class Calls(NamedTuple):
         )
 
 
-def bermudan_values(pricing: Pricing, rows: Calls, convexities: Any = None) -> Values:
-    legs, convexity = rows.coterminals().lagged_legs(*pricing, convexities)
-    flows = (rows.sign[:, None] * rows.real)[..., None] * legs.payer(
-        rows.strike[:, None] - convexity
-    )
-    value = jax.lax.map(
-        lambda right: exercise_price(pricing.model.dynamics, right)[0],
-        ExerciseRight(rows.exercises, legs.offsets, flows),
-    )
+def bermudan_values(pricing: Pricing, rows: Calls) -> tuple[Array, Values]:
+    """Of one row."""
+
+    def entered(base: bool) -> tuple[Any, Array, Array]:
+        legs, convexity = rows.coterminals().lagged_legs(*pricing.market(base), rows.convexities)
+        flows = legs.payer(rows.strike[:, None] - convexity)
+        return legs, convexity, (rows.sign * rows.real)[0, :, None] * flows[0]
+
+    legs, convexity, flows = entered(False)
+    right = ExerciseRight(rows.exercises[0], legs.offsets[0], flows, entered(True)[2])
+    value = exercise_price(pricing.model.dynamics, right, n_paths=0)[0][None]
     rate, annuity = (legs.rate() + convexity)[:, 0], legs.annuity[:, 0].sum(axis=-1)
-    return Values(value, jnp.zeros_like(value), rate, annuity)
+    return value, Values(jnp.zeros_like(value), rate, annuity)
 
 
 def resolve_calls(market: Market, trades: Trades, report: Report) -> tuple[Calls, np.ndarray]:
@@ -127,22 +131,21 @@ def resolve_calls(market: Market, trades: Trades, report: Report) -> tuple[Calls
         exercises=market.time(decisions),
         entries=np.where(counts[:, None] > 0, market.time(entries), -1.0),
         real=np.arange(width) < counts[:, None],
-        strike=trades.strike,
         sign=np.where(pays, 1.0, -1.0),
     )
     return calls, passed
 
 
-class Bermudans(OptionTrades):
+class Bermudans(Option):
     """Bermudan swaptions, and the option in a cancellable swap, whose swap is a linear trade."""
 
+    types = ("bermudan", "cancellable")
     stage = Stage(bermudan_values, 1)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         self._rows, passed = resolve_calls(market, trades, self._report)
         self._owner, self._live = np.arange(len(self.rows)), self._rows.real[:, 0]
-        held = np.where(trades.sold, -1, 1) * np.abs(trades.notional)
-        self._notional = np.where(trades.type == "cancellable", held, trades.notional)
+        self._groups = list(_by_shape(self._rows))
         wait = self._rows.exercises[:, 0] - market.time(trades.expiry)
         self.doubts = {_MOVED: self.rows[self._live & (passed == 0) & (wait > _SLACK)]}
         if count := passed.sum():
@@ -152,29 +155,32 @@ class Bermudans(OptionTrades):
                 "Enter an exercised Bermudan as a swap, and remove a swap that was cancelled."
             )
 
-    def _batches(self, rows: Calls) -> Iterator[tuple[np.ndarray, Calls]]:
-        calls = _EXERCISES[np.searchsorted(_EXERCISES, rows.real.sum(axis=-1))]
-        dates = np.count_nonzero(rows.swap.notionals + rows.swap.coupons, axis=(1, 2)) + 1
-        shapes = np.stack([calls, [padded_width(count) for count in dates]], axis=-1)
-        for count, width in np.unique(shapes, axis=0):
-            places = np.flatnonzero((shapes == (count, width)).all(axis=-1))
-            part, columns = take(rows, places), np.arange(count)
-            exercises, entries, real = (x.take(columns, axis=1, mode="clip") for x in part[1:4])
-            real = real & (columns < part.real.shape[1])
-            swap = with_dates(part.swap, width)
-            yield places, Calls(swap, exercises, entries, real, part.strike, part.sign)
+    def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Values]:
+        dynamics = pricing.model.dynamics
+        found = [
+            self.stage(pricing, rows._replace(strike=strikes[places], convexities=lags(dynamics)))
+            for places, rows, lags in self._groups
+        ]
+        order = np.argsort(np.concatenate([places for places, *_ in self._groups]))
+        values, details = take(concatenate(found), order)
+        return self._by_trade(values), details
 
-    def _entered(self, rows: Calls) -> Swap:
-        return rows.swap
+    def _notionals(self) -> np.ndarray:
+        trades = self._trades
+        held = np.where(trades.sold, -1, 1) * np.abs(trades.notional)
+        return np.where(trades.type == "cancellable", held, trades.notional)
 
-    def _money(self, pricing: Pricing, rows: Calls) -> np.ndarray:
-        """A Bermudan's first forward rate, and the par rate of the whole of a cancellable swap."""
-        rates = super()._money(pricing, rows)
-        if (swaps := self._trades.type == "cancellable").any():
-            linear = LinearTrades(self._market, take(self._trades, swaps), self._report)
-            curves = Curves(cast(Curve, pricing.model.curve), pricing.projection)
-            rates[swaps] = linear.price(curves, pricing.model.dynamics, False).columns["rate"]
-        return rates
+    def columns(self, details: Values, strikes: np.ndarray) -> dict[str, np.ndarray]:
+        return {"rate": np.where(self._live, details.rate, np.nan)}
 
-    def _columns(self, rows: Calls, values: Values) -> dict[str, np.ndarray]:
-        return {"rate": np.where(self._live, values.rate, np.nan)}
+
+def _by_shape(rows: Calls) -> Iterator[tuple[np.ndarray, Calls, LagConvexity]]:
+    """The trades in groups that are padded to one shape, each with its places."""
+    dates = np.count_nonzero(rows.swap.notionals + rows.swap.coupons, axis=(1, 2)) + 1
+    shapes = np.array(list(map(padded_shape, rows.real.sum(axis=-1), dates)))
+    for count, width in np.unique(shapes, axis=0):
+        places = np.flatnonzero((shapes == (count, width)).all(axis=-1))
+        part, columns = take(rows, places), np.arange(count)
+        exercises, entries, real = (x.take(columns, axis=1, mode="clip") for x in part[1:4])
+        real, swap = real & (columns < part.real.shape[1]), with_dates(part.swap, width)
+        yield places, Calls(swap, exercises, entries, real, part.sign), LagConvexity(swap)

@@ -1,72 +1,71 @@
-"""The values of coupons, swaps, futures and FRAs, and the way to their derivatives."""
+"""Coupons, swaps, futures and FRAs."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrates.market.calendars import iso
 from jaxrates.market.conventions import Market
-from jaxrates.model.dynamics import Dynamics
-from jaxrates.pricing.legs import Curves
+from jaxrates.numerics.jets import Carried, Sums, linear
 from jaxrates.trades.cashflows import Cashflows
 from jaxrates.trades.coupons import Coupons, days_to_fix, fixing_count
-from jaxrates.trades.products import SWAPS, Report, Trades
-from jaxrates.trades.projection import Projected
-from jaxrates.trades.terms import Priced, report_gaps
+from jaxrates.trades.product import Pricing, Product
+from jaxrates.trades.projection import Projection, value_coupons
+from jaxrates.trades.terms import report_gaps
+from jaxrates.trades.trade import LINEAR, SWAPS, Report, Trades
 
 # Past this many days in all, single coupons sum their convexity over a sample, as swaps do.
 MOST_DAILY_TERMS = 1_000_000
 
 
-class LinearTrades:
-    """Trades worth notional × annuity × (par rate − strike).
+class Projected(NamedTuple):
+    coupons: Projection
+    has_model: bool
 
-    Attributes:
-        rows: The trades' places in their source.
-        horizon: Each trade's last date.
-    """
 
-    def __init__(self, market: Market, trades: Trades, report: Report) -> None:
-        self._market, self._trades, self.rows = market, trades, trades.row
+class Linear(Product):
+    """Trades worth notional × (floating leg with its spread − strike × fixed leg's annuity)."""
+
+    types = (*LINEAR, "cancellable")
+    needs_model = False
+
+    def _resolve(self, market: Market, trades: Trades) -> None:
         self._future = trades.type == "future"
         self._resolved: dict[bool, Coupons] = {}
-        self.notes: list[str] = []
-        self.doubts: dict[str, np.ndarray] = {}
-        self._flows = Cashflows(market, trades)
-        self.horizon = self._flows.horizon
-        self._unknown = self._check(report)
+        self._flows = flows = Cashflows(market, trades)
+        self._floating, self._fixed = (
+            Sums(*x, len(self.rows)) for x in (flows.floating, flows.fixed)
+        )
+        self.horizon = flows.horizon
+        self._unknown = self._check(self._report)
 
-    def price(self, curves: Curves, dynamics: Dynamics | None, risk: bool) -> Priced:
-        trades, floating, fixed = self._trades, self._flows.floating, self._flows.fixed
-        projected = Projected(curves, dynamics, self._coupons(dynamics is not None))
-        rates, forwards, discounts = projected.values
-        owner, place = floating.owner, floating.place
-        weights = floating.accrual * discounts[place]
-        annuity = spread_annuity = np.bincount(owner, weights)
-        if fixed is not floating:
-            annuity = np.bincount(fixed.owner, fixed.accrual * discounts[fixed.place])
-        rate = np.bincount(owner, weights * rates[place]) / annuity
-        rate += trades.spread * (spread_annuity / annuity)
-        convexity = np.bincount(owner, weights * (rates - forwards)[place]) / annuity
-        strike = np.where(np.isnan(trades.strike), rate, trades.strike)
-        notional = trades.notional * self._flows.live
+    def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Projected]:
+        has_model = pricing.dynamics is not None
+        (paid, unit), coupons = value_coupons(*pricing[:2], self._coupons(has_model))
+        notional, spread = self._trades.notional * self._flows.live, self._trades.spread
+        values = linear(
+            lambda rates, spreads, annuity: (
+                notional * (rates + spread * spreads - strikes * annuity)
+            ),
+            self._floating(paid),
+            self._floating(unit),
+            self._fixed(unit),
+        )
+        return values, Projected(coupons, has_model)
 
-        def gradients() -> tuple[Curves, Dynamics | None]:
-            amounts, spreads, strikes = (
-                np.bincount(leg.place, each[leg.owner] * leg.accrual, len(rates))
-                for leg, each in (
-                    (floating, notional),
-                    (floating, notional * trades.spread),
-                    (fixed, notional * strike),
-                )
-            )
-            return projected.pull_back(amounts * discounts, amounts * rates + spreads - strikes)
+    def money(self, details: Projected) -> np.ndarray:
+        rate, _, discount = details.coupons
+        floating = self._floating(rate * discount) + self._trades.spread * self._floating(discount)
+        return floating / self._fixed(discount)
 
-        columns = {
-            "pv": notional * annuity * (rate - strike),
+    def columns(self, details: Projected, strikes: np.ndarray) -> dict[str, np.ndarray]:
+        (expected, forward, discount), rate = details.coupons, self.money(details)
+        convexity = self._floating((expected - forward) * discount) / self._fixed(discount)
+        return {
             "rate": np.where(self._unknown, np.nan, rate),
             "price": np.where(self._future, 100 * (1 - rate), np.nan),
-            "convexity_bp": 1e4 * convexity * (np.nan if dynamics is None else 1),
+            "convexity_bp": 1e4 * convexity * (1 if details.has_model else np.nan),
         }
-        return Priced(columns, gradients)
 
     def _check(self, report: Report) -> np.ndarray:
         """Report what cannot be priced, and return the finished trades whose rate is not known."""

@@ -1,4 +1,4 @@
-"""The products, and a book of them as columns of plain data."""
+"""A book's trades as columns of plain data."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

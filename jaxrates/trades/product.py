@@ -1,0 +1,76 @@
+"""What every product is: resolved against calendars once, and then valued by a pure function."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from jaxrates.market.conventions import Market
+from jaxrates.model.dynamics import Dynamics
+from jaxrates.model.model import Model, assemble
+from jaxrates.numerics.jets import Carried
+from jaxrates.pricing.legs import Curves
+from jaxrates.trades.trade import Report, Trades
+
+Details: TypeAlias = Any  # What a product's own `columns` and `money` read.
+
+
+class Pricing(NamedTuple):
+    """What a trade is valued on. Any of its arrays may carry derivatives or scenarios.
+
+    Attributes:
+        base: In a scenario, the curves of the base market. A quadrature's directions are set on
+            them, so that what depends on the model alone is computed once for all scenarios.
+    """
+
+    curves: Curves
+    dynamics: Dynamics | None
+    base: Curves | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.market()[0]
+
+    def market(self, base: bool = False) -> tuple[Model, Any]:
+        """The model on the discount curve, and the projection curve: those of `base` if asked."""
+        assert self.dynamics is not None
+        curves = self.base if base and self.base else self.curves
+        return assemble(self.dynamics, curves.discount), curves.projection
+
+
+class Product:
+    """Trades of some types, on one index.
+
+    Attributes:
+        types: Those that it prices. A trade in two products is worth their sum, and has its
+            strike at the money and its other results from the first.
+        rows: The trades' places in their source.
+        horizon: The last date on which each needs its curves.
+        notes, doubts: How they were read, and warnings with {} for the ids of these rows.
+    """
+
+    types: ClassVar[Sequence[str]]
+    needs_model: ClassVar[bool] = True
+
+    def __init__(self, market: Market, trades: Trades, report: Report) -> None:
+        self._market, self._trades, self._report = market, trades, report
+        self.rows, self.horizon = trades.row, trades.end
+        self.notes: list[str] = []
+        self.doubts: dict[str, np.ndarray] = {}
+        self._resolve(market, trades)
+
+    def _resolve(self, market: Market, trades: Trades) -> None:
+        """Lay out the trades as arrays, and report any that cannot be priced."""
+        raise NotImplementedError
+
+    def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Details]:
+        """Each trade's value: stages of `pricing`, joined only by linear functions."""
+        raise NotImplementedError
+
+    def money(self, details: Details) -> np.ndarray:
+        """Each trade's strike at the money, from the details of its value at any strike."""
+        raise NotImplementedError
+
+    def columns(self, details: Details, strikes: np.ndarray) -> dict[str, np.ndarray]:
+        """Results to show beside the value, such as `rate`."""
+        raise NotImplementedError

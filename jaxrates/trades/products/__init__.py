@@ -1,0 +1,18 @@
+"""The products, one to a file."""
+
+from jaxrates.trades.product import Product
+from jaxrates.trades.products.callables import Bermudans
+from jaxrates.trades.products.caps import BondOptions, Caps
+from jaxrates.trades.products.cms import CmsCoupons, CmsSpreads
+from jaxrates.trades.products.linear import Linear
+from jaxrates.trades.products.swaptions import Swaptions
+
+PRODUCTS: tuple[type[Product], ...] = (
+    Linear,
+    Caps,
+    BondOptions,
+    Swaptions,
+    CmsCoupons,
+    CmsSpreads,
+    Bermudans,
+)
