@@ -19,6 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from jaxrates.calibration.target import StandIn
 from jaxrates.model.covariance import is_markov, state_covariance
@@ -57,11 +58,9 @@ class SwaptionStandIn(StandIn):
 
 
 def _markov_volatilities(expiry: Array, offsets: Array, flows: Array, model: Model) -> Array:
-    state = state_covariance(model.dynamics, expiry)[:, None]
-    bonds = [factor.effective.primitive(offsets)[:, None] for factor in model.dynamics.factors]
-    rates = jnp.stack([jnp.sum(flows * loading, axis=-1) for loading in bonds], axis=-1)
-    mixed = jnp.sum(state * rates[..., None, :], axis=-1, keepdims=True)
-    return _at_the_money(expiry, flows, sum(mixed[:, :, i] * x for i, x in enumerate(bonds)))
+    state = state_covariance(model.dynamics, expiry)
+    bonds = jnp.stack([f.effective.primitive(offsets) for f in model.dynamics.factors], axis=1)
+    return _volatilities(expiry, flows, state[..., None], bonds[:, :, None])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,30 +82,69 @@ class _OnGrid:
         dynamics, (points, integrals) = model.dynamics, _kernel_rule()
         factors, x = dynamics.factors, self.unit * points.astype(self.unit.dtype)
         kernels = jnp.stack([factor.driver.effective(factor.kernel)(x) for factor in factors])
-        # How a shock of each factor and age moves each log bond, and then each swap rate.
-        bonds = _dot(self.unit * kernels, integrals.astype(x.dtype)).reshape(-1, OFFSET_NODES)
-        rates = unfused_matmul(self.flows, bonds.T).reshape(*self.flows.shape[:2], len(factors), -1)
+        bonds = _dot(self.unit * kernels, integrals.astype(x.dtype))
 
         sigmas = [factor.driver.sigma(self.times) + 0 * self.times for factor in factors]
-        indices = range(len(factors))
-        pairs = [dynamics.rho(i, j) * sigmas[i] * sigmas[j] for i in indices for j in indices]
-        shocks = _dot(jnp.stack(pairs, axis=1), self.weights)
-        by_factor = jnp.split(shocks[:, None], len(factors), axis=2)
-        mixed = sum(by_factor[i] * rates[:, :, i : i + 1] for i in indices)
-        covariance = _dot(jnp.reshape(mixed, (*self.flows.shape[:2], -1)), bonds)
-        return _at_the_money(self.expiry, self.flows, covariance)
+        count = len(factors)
+        pairs = [(i, j) for i in range(count) for j in range(i, count)]
+        products = [dynamics.rho(i, j) * sigmas[i] * sigmas[j] for i, j in pairs]
+        upper = _dot(jnp.stack(products, axis=1), self.weights)
+        order = [pairs.index((min(i, j), max(i, j))) for i, j in np.ndindex(count, count)]
+        shocks = jnp.stack([upper[:, k] for k in order], axis=1)
+        return _volatilities(
+            self.expiry,
+            self.flows,
+            shocks.reshape(len(shocks), count, count, -1),
+            bonds.reshape(count, -1, OFFSET_NODES),
+        )
 
 
-def _at_the_money(expiry: Array, flows: Array, covariance: Any) -> Array:
-    """The volatility of Σ wₖ exp(bₖZ − ½bₖ²), from each log bond's covariance with the rate."""
-    variance = jnp.sum(flows * covariance, axis=-1, keepdims=True)
-    variance = jnp.maximum(variance, jnp.finfo(variance.dtype).eps ** 2)
-    size = jnp.maximum(jnp.sqrt(variance), jnp.abs(covariance[..., -1:]) / LARGEST_DEVIATION)
+@jax.custom_jvp
+def _volatilities(expiry: Array, flows: Array, shocks: Array, bonds: Array) -> Array:
+    """`_volatility` by expiry and tenor. The bonds may differ by expiry, or be the same for all."""
+    return _for_each(_volatility, bonds)(expiry, flows, shocks, bonds)
+
+
+@functools.partial(_volatilities.defjvp, symbolic_zeros=True)
+def _along(inputs: tuple[Array, ...], changes: tuple[Array, ...]) -> tuple[Array, Array]:
+    """One reverse pass gives each volatility's gradient, which serves every parameter."""
+    moved = [k for k, change in enumerate(changes) if not isinstance(change, SymbolicZero)]
+    values, gradients = _for_each(jax.value_and_grad(_volatility, moved), inputs[-1])(*inputs)
+    total = jnp.zeros_like(values)
+    for k, gradient in zip(moved, gradients, strict=True):
+        by_expiry, by_tenor = ((0, axes[k]) for axes in _axes(inputs[-1]))
+        inner = functools.partial(jnp.vdot, precision=EXACT)
+        pair = jax.lax.optimization_barrier((gradient, changes[k]))
+        total += jax.vmap(jax.vmap(inner, by_tenor), by_expiry)(*pair)
+    return values, total
+
+
+def _axes(bonds: Array) -> tuple[tuple[int | None, ...], ...]:
+    """Which of `_volatilities`' arguments vary by expiry, and which by tenor."""
+    return (0, 0, 0, 0 if bonds.ndim == 4 else None), (None, 0, None, None)
+
+
+def _for_each(function: Callable[..., Any], bonds: Array) -> Callable[..., Any]:
+    by_expiry, by_tenor = _axes(bonds)
+    return jax.vmap(jax.vmap(function, by_tenor), by_expiry)
+
+
+def _volatility(expiry: Array, flows: Array, shocks: Array, bonds: Array) -> Array:
+    """The volatility of Σ wₖ exp(bₖZ − ½bₖ²), where Z is the swap rate's own direction.
+
+    Args:
+        shocks: The covariance of the shocks of each age: factors × factors × ages.
+        bonds: How each shock moves each log bond: factors × ages × offsets.
+    """
+    loadings = bonds.reshape(-1, len(flows))
+    rate = unfused_matmul(loadings, flows).reshape(bonds.shape[:2])
+    covariance = unfused_matmul(sum(shocks[i] * x for i, x in enumerate(rate)).ravel(), loadings)
+    variance = jnp.maximum(jnp.sum(flows * covariance), jnp.finfo(covariance.dtype).eps ** 2)
+    size = jnp.maximum(jnp.sqrt(variance), jnp.abs(covariance[-1]) / LARGEST_DEVIATION)
     # The price is stationary in the exercise boundary, so its first order serves.
-    boundary = jnp.sum(flows * covariance**2, axis=-1, keepdims=True) / (2 * variance)
-    distance = (covariance - jax.lax.stop_gradient(boundary)) / size
-    price = jnp.sum(flows * jax.lax.erf(distance * 0.5**0.5), axis=-1)
-    return price * size[..., 0] * jax.lax.rsqrt(variance[..., 0] * expiry[:, None] * (2 / np.pi))
+    boundary = jnp.sum(flows * covariance**2) / (2 * variance)
+    price = jnp.sum(flows * jax.lax.erf((covariance - boundary) / size * 0.5**0.5))
+    return price * size * jax.lax.rsqrt(variance * expiry * (2 / np.pi))
 
 
 def _time_rule(dynamics: Dynamics, expiry: Array, unit: Array) -> tuple[Array, Array]:

@@ -40,6 +40,21 @@ def test_it_is_close_to_the_full_formula(factors):
     np.testing.assert_allclose(*both(jxr.Model.multifactor(factors, correlation, CURVE)), atol=0.05)
 
 
+def test_its_slopes_are_exact_even_where_bonds_are_very_volatile():
+    @jax.jit
+    def with_slopes(x, direction):
+        def search(x):
+            kernel, driver = jxr.Exponential(x[0]), jxr.Brownian(x[1])
+            return TARGET.search(jxr.Model(kernel, driver, jxr.FlatCurve(x[2])))
+
+        return jax.jvp(search, (x,), (direction,))
+
+    x = np.array([-0.06, 0.002, 0.04])
+    for step in np.diag(1e-5 * x):
+        (up, _), (down, _) = with_slopes(x + step, step), with_slopes(x - step, step)
+        np.testing.assert_allclose(with_slopes(x, step)[1], (up - down) / 2, rtol=1e-5, atol=1e-15)
+
+
 @pytest.fixture(scope="module")
 def fit():
     return jxr.calibrate(jxr.Model(*MODELS["recommended"][0], CURVE), TARGET)
