@@ -2,7 +2,7 @@
 
 python calibration/holding.py DATA_FOLDER [EVERY]
 
-The models are fitted on one date in EVERY (10), and priced later on the later date's curve. A step
+The models are fitted on one date in EVERY (20), and priced later on the later date's curve. A step
 of σ stays the same number of years ahead. The last row holds the quotes themselves, with no model.
 """
 
@@ -17,13 +17,19 @@ import jaxrates as jxr
 from jaxrates.calibration.batches import call_each
 from jaxrates.calibration.minima import predict_each
 from jaxrates.calibration.series import Day, Series
-from jaxrates.calibration.specifications import G2, HULL_WHITE, RECOMMENDED
+from jaxrates.calibration.specifications import (
+    CLOSEST,
+    CLOSEST_PRIORS,
+    HULL_WHITE,
+    RECOMMENDED,
+    STEPPED_G2,
+)
 
 HELD = (0, 1, 5, 21)  # in dates of the file
-MODELS = [RECOMMENDED, HULL_WHITE._replace(volatility="piecewise"), G2]
+MODELS = [RECOMMENDED, CLOSEST, STEPPED_G2, HULL_WHITE._replace(volatility="piecewise")]
 
 
-def errors(quotes, curves, specifications=MODELS, every=10, held=HELD) -> pd.DataFrame:
+def errors(quotes, curves, specifications=MODELS, every=20, held=HELD) -> pd.DataFrame:
     """Root mean square errors in bp, by the date of the fit, and by model and days held."""
     run = Series(quotes, curves)
     setups = [run.setup(position) for position in range(len(quotes.dates))]
@@ -39,9 +45,9 @@ def errors(quotes, curves, specifications=MODELS, every=10, held=HELD) -> pd.Dat
     found = {}
     for one in specifications:
         start = one.model(jxr.FlatCurve(0.0), target[firsts[0]].horizon)
-        models = [start.with_curve(curve[k]) for k in firsts]
-        fits = jxr.calibrate_many(models, [target[k] for k in firsts])
-        print(f"{one.name}: {sum(x.converged for x in fits)} of {len(fits)} converged", flush=True)
+        priors = CLOSEST_PRIORS if one == CLOSEST else None
+        fits = [jxr.calibrate(start.with_curve(curve[k]), target[k], priors=priors) for k in firsts]
+        describe(one.name, fits)
         for h in held:
             rows = [
                 (fit.model.with_curve(curve[k + h]), (target[k + h].predict,))
@@ -53,16 +59,31 @@ def errors(quotes, curves, specifications=MODELS, every=10, held=HELD) -> pd.Dat
     return pd.DataFrame(found, quotes.dates[firsts]).rename_axis(columns=["model", "days"])
 
 
-def main(folder: str, every: str = "10") -> None:
+def describe(name: str, fits: list[jxr.Fit]) -> None:
+    """How many fits converged, and how their parameters other than σ are spread."""
+    counts = f"{sum(fit.converged for fit in fits)} of {len(fits)} converged"
+    print(f"\n{name}: {len(fits[0].parameters)} parameters, {counts}")
+    table = pd.DataFrame(
+        {name: x.value for name, x in fit.parameters.items() if "sigma" not in name}
+        | {f"prior's share of {name}": prior.share for name, prior in fit.priors.items()}
+        for fit in fits
+    )
+    print(table.quantile([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1]).T.round(3).to_string(), flush=True)
+
+
+def main(folder: str, every: str = "20") -> None:
     jax.config.update("jax_enable_x64", True)
     quotes = jxr.read_swaption_history(Path(folder, "usd-daily/swaptions-2017-2023.csv"))
     curves = jxr.read_history(Path(folder, "curves/treasury-1990-2025.csv"), start="2017-01-01")
-    table = errors(quotes, curves, every=int(every))
+    show(errors(quotes, curves, every=int(every)))
+
+
+def show(table: pd.DataFrame) -> None:
     tables = {
         "Median error, bp": table.median(),
         "Mean error, bp": table.mean(),
-        "Share of dates on which the first model has the smaller error": table.gt(
-            table[RECOMMENDED.name], level="days"
+        "Share of dates with a smaller error than G2++": table.lt(
+            table[STEPPED_G2.name], level="days"
         ).mean(),
     }
     for title, figures in tables.items():

@@ -78,6 +78,9 @@ G2 = Specification("exponential", factors=2)
 RECOMMENDED = Specification("rl", "ou", "piecewise")
 RECOMMENDED_FOR_HISTORIES = Specification("rl", "ou", factors=2)
 RECOMMENDED_FOR_BOTH = Specification("rl", "ou", "piecewise", 2)
+STEPPED_G2 = G2._replace(volatility="piecewise")
+# The closest fit to options alone. Its prior keeps H from a rival minimum near ½.
+CLOSEST, CLOSEST_PRIORS = RECOMMENDED_FOR_BOTH, {"H_1": (1.3, 0.4)}
 
 # Only options say how σ changes with time, and only correlations identify a second factor.
 FOR_HISTORIES = (HULL_WHITE, POWER_LAW, Specification("tempered"), Specification("rl", "ou"))
