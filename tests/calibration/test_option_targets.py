@@ -128,6 +128,12 @@ def test_lognormal_caps_are_converted_at_equal_prices():
         jxr.targets.caps(table, DATE, jxr.FlatCurve(-0.002), **terms)
 
 
+def test_a_cap_whose_strikes_are_all_on_one_side_is_named():
+    table = pd.DataFrame({0.001: [0.01, np.nan], 0.06: 0.011, 0.07: 0.012}, ["1Y", "5Y"])
+    [warning] = jxr.targets.caps(table, DATE, CURVE).warnings
+    assert "The caps of 5Y are left out" in warning
+
+
 def test_caps_whose_strikes_miss_the_money_are_told_the_remedy():
     with pytest.raises(jxr.InputError, match=r"both sides.*`all_strikes=True`"):
         jxr.targets.caps(pd.DataFrame({0.06: 0.01}, ["1Y", "5Y"]), DATE, CURVE)

@@ -30,12 +30,14 @@ from jaxrates.pricing.bachelier import flat_volatility
 from jaxrates.pricing.legs import Curves, period_growth
 from jaxrates.pricing.options import Caplets, black, outside
 from jaxrates.pricing.portfolio import QUICK_NODES
+from jaxrates.text import listed
 from jaxrates.trades.underlyings import dated_caplets, maturities, quoted_life
 
 Clock = Literal["average", "last-fixing"]
 
 CLOCKS = {"average": "its start plus a third of its period", "last-fixing": "its last fixing"}
 _OVERNIGHT_MONTHS = 3
+_NEAR_THE_MONEY = 0.01
 
 
 class CapTable(eqx.Module):
@@ -83,6 +85,7 @@ def caps(
     On an overnight index the caplets are quarterly and compound in arrears. On a term index they
     follow its tenor, and the first, which fixes today, is left out. The model has no smile, so
     each maturity gives one quote: its `"ATM"` column, or else the row interpolated at the money.
+    If each has only one quote, within 100 bp of the money, that is fitted at its own strike.
 
     Args:
         volatilities: A DataFrame of decimals a year, with maturities such as `"5Y"` as rows and
@@ -136,6 +139,15 @@ def caps(
             )
         observed = np.asarray(_from_lognormal(table, observed, forward, annuity), float)
         notes.append(CONVERTED)
+    quoted, warnings = np.isfinite(observed), list(quotes.warnings)
+    at_own_strikes = (
+        quoted.sum(axis=1).max() == 1
+        and quoted[:, ~np.isnan(levels)].any()
+        and np.abs(strikes - money)[quoted].max() <= _NEAR_THE_MONEY
+    )
+    if at_own_strikes and not all_strikes:
+        notes.append("Each maturity has one quote, which is fitted at its own strike.")
+    all_strikes = all_strikes or at_own_strikes
     if not all_strikes:
         rows = zip(money[:, 0], strikes, observed, strict=True)
         observed = np.array([[_at_the_money(*row)] for row in rows])
@@ -143,6 +155,11 @@ def caps(
             raise InputError(
                 f"no cap has quotes on both sides of its forward rate, which is {money[0, 0]:.2%} "
                 f'at {labels[0]}. Add an "ATM" column, or fit every strike (`all_strikes=True`).'
+            )
+        if len(left_out := labels[np.isnan(observed[:, 0]) & quoted.any(axis=1)]):
+            warnings.append(
+                f"The caps of {listed(left_out)} are left out, as their strikes are all on one "
+                "side of the forward rate. `all_strikes=True` fits every quote."
             )
         table = dataclasses.replace(table, strikes=money)
         notes.append(f"{np.isfinite(observed).sum()} caps at the money, as the model has no smile.")
@@ -158,7 +175,7 @@ def caps(
         resolution=RESOLUTION,
         search=dataclasses.replace(table, nodes=QUICK_NODES),
         notes=tuple(notes),
-        warnings=tuple(dict.fromkeys([*quotes.warnings, *check_volatilities(observed, "cap")])),
+        warnings=tuple(dict.fromkeys([*warnings, *check_volatilities(observed, "cap")])),
     )
 
 
