@@ -35,6 +35,15 @@ class Server:
             base_url=self.address, headers=self.headers, timeout=timeout, trust_env=False
         )
 
+    def warmed(self) -> "Server":
+        deadline = time.monotonic() + WARMING_SECONDS
+        with self.client() as client:
+            while client.get("/health").json()["status"] == "starting":
+                if time.monotonic() > deadline:
+                    raise TimeoutError("the server is still warming up")
+                time.sleep(0.2)
+        return self
+
     def worker(self, until: Callable[[dict[str, Any]], Any] = bool) -> dict[str, Any]:
         """What /health says of the calibration worker, once that meets a condition."""
         deadline = time.monotonic() + 180
@@ -56,8 +65,10 @@ class Server:
 
 
 @contextlib.contextmanager
-def serving(*flags: str, token: str = "", **environment: str) -> Iterator[Server]:
-    """A server that is warm."""
+def serving(
+    *flags: str, token: str = "", warm: bool = True, **environment: str
+) -> Iterator[Server]:
+    """A server that is listening and, with `warm`, has compiled the common cases."""
     with tempfile.TemporaryDirectory() as folder, open(log := Path(folder, "log"), "w") as output:
         command = [sys.executable, "-m", "jaxrates", "serve", "--port", "0", *flags]
         environment = os.environ | environment | {"JAXRATES_TOKEN": token}
@@ -71,9 +82,7 @@ def serving(*flags: str, token: str = "", **environment: str) -> Iterator[Server
             headers = {"Content-Type": "application/json"}
             headers |= {"Authorization": f"Bearer {token}"} if token else {}
             server = Server(int(port[1]), process, log, headers)
-            with server.client(WARMING_SECONDS) as client:
-                client.get("/health")
-            yield server
+            yield server.warmed() if warm else server
         finally:
             process.terminate()
             try:

@@ -11,6 +11,7 @@ import jax
 
 import jaxrates as jxr
 from jaxrates.calibration.specifications import POWER_LAW, RECOMMENDED
+from jaxrates.io.readers.quotes import read_curve
 from jaxrates.study.evidence import from_market
 from jaxrates.study.fits import study
 
@@ -20,7 +21,7 @@ DAYS = [("usd-2024-03-19", "SOFR"), ("eur-2024-03-15", "ESTR")]
 def main(folder: str) -> None:
     jax.config.update("jax_enable_x64", True)
     for name, index in DAYS:
-        day = jxr.read_quotes(Path(folder, name, "ois.csv")), name[4:], index
+        day = read_curve(Path(folder, name, "ois.csv")), name[4:], index
         swaptions = jxr.read_swaption_volatilities(Path(folder, name, "swaptions.csv"))
         evidence = from_market(*day, swaptions=swaptions)
         found = study(evidence, RECOMMENDED, compare=True)
@@ -36,7 +37,7 @@ def main(folder: str) -> None:
         print("With the history:", joint, *joint.targets[0].findings(joint.model), sep="\n")
         weak = {
             "one curve": {"theta": "vasicek"},
-            "futures": {"futures": jxr.read_quotes(Path(folder, name, "futures.csv"))},
+            "futures": {"futures": read_curve(Path(folder, name, "futures.csv"))},
             "caps": {"caps": jxr.read_cap_volatilities(Path(folder, name, "caps.csv"))},
         }
         for label, data in weak.items():

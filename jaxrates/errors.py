@@ -7,7 +7,7 @@ command line shows them through `as_flags`, and the service through `as_fields`.
 
 import functools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -48,11 +48,16 @@ class Remarks:
         }
 
 
-def as_flags(message: str) -> str:
-    """The message for the command line, where `date_order="dmy"` is --date-order dmy."""
+def as_flags(message: str, flags: Mapping[str, str] | None = None) -> str:
+    """The message for the command line, where `date_order="dmy"` is --date-order dmy.
+
+    Given a command's flags by their arguments' names, it names no other flag.
+    """
 
     def flag(found: re.Match[str]) -> str:
         name = "--" + _FLAGS.get(found[1], found[1]).replace("_", "-")
+        if flags is not None and not (name := flags.get(found[1], "")):
+            return f"Python's {found[1]}={found[2]}"
         value = re.sub(r'^"([\w./=,:%-]+)"$', r"\1", found[2])
         return name if value in ("", "True") else f"{name} {value}"
 

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from jaxrates.app import runtime
-from jaxrates.app.terminal import REPORT_WIDTH, print_notes, print_table, print_text
+from jaxrates.app.terminal import REPORT_WIDTH, flagged, print_notes, print_table, print_text
 from jaxrates.calibration.diagnostics import profile
 from jaxrates.calibration.fit import Fit, show_error
 from jaxrates.calibration.specifications import G2, HULL_WHITE
-from jaxrates.errors import as_flags
 from jaxrates.market.history import tenor_name
 from jaxrates.study.adjustments import bumped, step_names
 from jaxrates.study.fits import ABOUT_AS_WELL, Study, held
@@ -47,7 +46,7 @@ def show(study: Study) -> None:
         _vega(tables["vega"], study)
     for advice in study.advice:
         print_text()
-        print_text(as_flags(advice))
+        print_text(flagged(advice))
 
 
 def show_strip(study: Study) -> None:
@@ -83,7 +82,7 @@ def plot(study: Study, path: Path) -> None:
             panels.append(partial(plot.fit, fits, target=k))
         if target is history and correlated:
             panels.append(partial(plot.correlations, fits, target=k))
-        if source == "swaptions":
+        if source == "swaptions" and np.ndim(target.observed) == 2:
             panels.append(partial(plot.residuals, fit, target=k))
     hurst = next((name for name in ("H", "H_1") if name in fit.parameters), None)
     if hurst and len(fit.parts) == 1:  # A profile shows one part's error, which is then the loss.

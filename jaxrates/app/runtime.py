@@ -7,9 +7,6 @@ import threading
 from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from jaxrates.app.terminal import print_notes
 from jaxrates.io.cache import cache_folder, open_to_others, tidy_compiled
@@ -18,11 +15,6 @@ from jaxrates.io.cache import cache_folder, open_to_others, tidy_compiled
 class Precision(StrEnum):
     float32 = "float32"
     float64 = "float64"
-
-
-PrecisionFlag = Annotated[
-    Precision | None, typer.Option(help="By default float64, but float32 on a TPU.")
-]
 
 
 def configure() -> Path | None:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import codecs
+import contextlib
 import json
 import math
 import numbers
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 from rich.console import Console
 
-from jaxrates.errors import as_flags
+from jaxrates.errors import InputError, as_flags
 from jaxrates.text import printable
 
 if TYPE_CHECKING:
@@ -24,18 +28,59 @@ error_console = Console(markup=False, emoji=False, highlight=False, soft_wrap=Tr
 
 REPORT_WIDTH = 100
 _GAP = "  "
+_FLAGS: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
+_SPELLED = "jaxrates-spelled"
+_SIGNS = {"−": "-", "–": "-", "±": "+/-", "×": "x", "€": "EUR", "½": "1/2", "≤": "<=", "≥": ">="}
+
+
+@contextlib.contextmanager
+def naming_flags(spellings: Mapping[str, str]) -> Iterator[None]:
+    """Word what is printed or raised with the flags of one command, by their arguments' names."""
+    token = _FLAGS.set(spellings)
+    try:
+        yield
+    except InputError as error:
+        error.args = (flagged(str(error)),)
+        raise
+    finally:
+        _FLAGS.reset(token)
+
+
+def flagged(message: str) -> str:
+    return as_flags(message, _FLAGS.get())
+
+
+def spell_missing_characters() -> None:
+    """Where the output's encoding lacks a character, write σ as sigma and others by their code."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors=_SPELLED)
+
+
+def _spell(error: Any) -> tuple[str, int]:
+    missing = error.object[error.start]
+    name = unicodedata.name(missing, "").split()
+    if name[:1] == ["GREEK"] and len(name) == 4:
+        return name[3].lower() if missing.islower() else name[3].title(), error.start + 1
+    return _SIGNS.get(missing) or missing.encode("unicode_escape").decode(), error.start + 1
+
+
+codecs.register_error(_SPELLED, _spell)
+
+
+def _shown(line: str, target: Console = console) -> str:
+    return printable(line).encode(target.encoding, _SPELLED).decode(target.encoding)
 
 
 def print_text(text: str = "", *, style: str | None = None, stderr: bool = False) -> None:
     """Print text with its line breaks kept and every other control character spelled out."""
     target = error_console if stderr else console
-    shown = "\n".join(printable(line) for line in text.split("\n"))
-    target.print(shown.encode(target.encoding, "replace").decode(target.encoding), style=style)
+    target.print("\n".join(_shown(line, target) for line in text.split("\n")), style=style)
 
 
 def print_error(error: object) -> None:
     """Print an error, with flags in place of arguments."""
-    print_text(f"Error: {as_flags(str(error))}", stderr=True)
+    print_text(f"Error: {flagged(str(error))}", stderr=True)
 
 
 def print_table(
@@ -94,7 +139,7 @@ def print_notes(
     """
     for prefix, style, texts in (("  ", None, notes), ("Warning: ", "yellow", warnings)):
         for text in texts:
-            line = prefix + printable(as_flags(text))
+            line = prefix + _shown(flagged(text))
             if (limit := _limit(width)) < math.inf:
                 line = textwrap.fill(
                     line,
@@ -106,9 +151,13 @@ def print_notes(
             print_text(line, style=style, stderr=stderr)
 
 
+def as_json(value: Any) -> str:
+    """Strict JSON: arrays become lists, dates ISO text, and NaN and infinity null."""
+    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+
+
 def print_json(value: Any) -> None:
-    """Print strict JSON: arrays become lists, dates ISO text, and NaN and infinity null."""
-    sys.stdout.write(json.dumps(_plain(value), indent=2, allow_nan=False) + "\n")
+    sys.stdout.write(as_json(value))
 
 
 def _plain(value: Any) -> Any:
@@ -132,7 +181,7 @@ def _plain(value: Any) -> Any:
 def _flagged(key: Any, item: Any) -> Any:
     """Notes and warnings with flags in place of arguments."""
     if key in ("notes", "warnings") and isinstance(item, list | tuple):
-        return [as_flags(text) for text in item]
+        return [flagged(text) for text in item]
     return item
 
 
@@ -156,13 +205,13 @@ def _text(cell: Any, spec: str | None) -> str:
 def _lay_out(header: Any, cells: list[Any], spec: str | None) -> list[str]:
     """One column's lines, padded to one width."""
     cells = [cell.item() if getattr(cell, "shape", None) == () else cell for cell in cells]
-    texts = [printable(_text(cell, spec)) for cell in cells]
+    texts = [_shown(_text(cell, spec)) for cell in cells]
     right = any(text.lstrip("+-−±<>$ .")[:1].isdigit() for text in texts) and all(
         not isinstance(cell, str) or not any(map(str.isalpha, cell.replace("e", "")))
         for cell in cells
     )
     if header is not None:
-        texts.insert(0, printable(_text(header, None)))
+        texts.insert(0, _shown(_text(header, None)))
     widths = [cell_len(text) for text in texts]
     width = max(widths, default=0)
     pads = [" " * (width - used) for used in widths]

@@ -70,7 +70,7 @@ def load_curve(
     if isinstance(given, Curve):
         source = GivenCurve(given)
     else:
-        quotes = _quotes(given, market.index, options)
+        quotes = read_curve_quotes(given, market.index, options)
         source = curve_from_quotes(market, quotes, dynamics, options.interpolation, discount)
     remarks.keep(source.notes, source.warnings)
     recent = market.fixings[: market.projected][-_RECENT:]
@@ -140,7 +140,9 @@ def _fixings_of(source: Source, names: list[str], reading: Mapping[str, Any]) ->
     return found
 
 
-def _quotes(given: QuoteSource | CurveQuotes, index: Index, options: CurveOptions) -> CurveQuotes:
+def read_curve_quotes(
+    given: QuoteSource | CurveQuotes, index: Index, options: CurveOptions
+) -> CurveQuotes:
     if isinstance(given, CurveQuotes):
         return given
     if not isinstance(given, Mapping):

@@ -103,17 +103,18 @@ def from_history(history: YieldHistory, **options: Any) -> Evidence:
 
 
 def from_market(
-    quotes: Any,
+    quotes: CurveQuotes,
     date: Any,
     index: IndexLike = "SOFR",
     *,
-    projection: Mapping[Any, Any] | None = None,
+    projection: Mapping[Any, CurveQuotes] | None = None,
     swaptions: Any = None,
     caps: Any = None,
-    futures: Any = None,
+    futures: CurveQuotes | None = None,
     fixings: Any = None,
     theta: str | None = None,
     cap_clock: Any = "average",
+    all_strikes: bool = False,
 ) -> Evidence:
     """One day's quotes, as the readers give them. With `theta`, the curve is a target too.
 
@@ -154,13 +155,14 @@ def from_market(
         found["swaptions"] = swaptions_target(swaptions, date, curve=curve, **underlying)
     if caps is not None:
         of_caps = renamed(caps_target, clock="cap_clock")
-        found["caps"] = of_caps(caps, date, curve, clock=cap_clock, **underlying)
+        found["caps"] = of_caps(
+            caps, date, curve, clock=cap_clock, all_strikes=all_strikes, **underlying
+        )
     if futures is not None:
-        prices = _typed(futures)
-        if market.index.name != "SOFR" or not all(map(is_future, prices.names)):
+        if market.index.name != "SOFR" or not all(map(is_future, futures.names)):
             raise InputError("the futures must all be SOFR contracts, on a SOFR curve")
-        found["futures"] = curves.futures(prices.names, prices.values, date, fixings=fixings)
-        remarks.keep(prices.notes, [*prices.warnings, *prices.check(market)])
+        found["futures"] = curves.futures(futures.names, futures.values, date, fixings=fixings)
+        remarks.keep(futures.notes, [*futures.warnings, *futures.check(market)])
     if fixings is not None:
         remarks.keep(fixings.attrs.get("notes", ()), fixings.attrs.get("warnings", ()))
 
@@ -177,16 +179,9 @@ def from_market(
     return Evidence(found, given, notes, warnings, iso(market.today), market.index.name, projected)
 
 
-def _typed(quotes: Any) -> CurveQuotes:
-    from jaxrates.io.readers.quotes import read_curve
-
-    return quotes if isinstance(quotes, CurveQuotes) else read_curve(quotes)
-
-
-def _curve(market: Market, quotes: Any, remarks: Any, discount: Any = None) -> Any:
+def _curve(market: Market, quotes: CurveQuotes, remarks: Any, discount: Any = None) -> Any:
     from jaxrates.io.inputs import CurveOptions, load_curve
 
-    quotes = _typed(quotes)
     if quotes.has_futures:
         raise InputError(
             "a calibration's curve is built from swaps alone, as a future's convexity depends on "

@@ -15,6 +15,7 @@ from jaxrates.calibration import specifications
 from jaxrates.calibration.later import LaterError
 from jaxrates.study.evidence import combined
 from jaxrates.study.fits import study
+from tests.app.test_flags import unknown_flags
 from tests.calibration.histories import generated
 from tests.oracle import rough
 
@@ -30,6 +31,7 @@ def run(monkeypatch, capsys, tmp_path):
             cli.main()
         out, err = capsys.readouterr()
         assert (stop.value.code or 0) == status, err
+        assert unknown_flags(line.split()[0], out + err) == set()
         return json.loads(out) if "--json" in line and out else out + err
 
     return command
@@ -291,6 +293,40 @@ def test_euribor_swaptions_are_fitted_on_their_own_curve(run, files, tmp_path):
     assert sum(row["risk"] for row in found["vega"]) == pytest.approx(per_bp, rel=0.03)
 
 
+@pytest.mark.slow
+def test_caps_with_one_strike_for_each_maturity(run, tmp_path):
+    (tmp_path / "ois.csv").write_text("tenor,rate (%)\n1Y,4.1\n2Y,3.9\n5Y,3.8\n10Y,3.95\n")
+    header = "maturity,strike (%),normal vol (bp)\n"
+    (tmp_path / "caps.csv").write_text(f"{header}1Y,4.0,70\n2Y,3.8,88\n3Y,3.8,95\n5Y,3.7,99\n")
+    line = "calibrate --caps caps.csv --curve ois.csv --date 2025-06-10 --kernel exponential --json"
+    assert run(line)["parameters"]["sigma"]["value"] == pytest.approx(0.00809, abs=5e-6)
+    (tmp_path / "caps.csv").write_text(f"{header}1Y,6,70\n2Y,6,88\n3Y,5.5,95\n5Y,5.8,99\n")
+    assert "(--all-strikes)" in run(line, 2)
+    assert len(run(f"{line} --all-strikes")["residuals"]) == 4
+
+
+CALLABLES = "id,type,expiry,tenor,strike,notional\nb,bermudan,1Y,3Y,4%,1e6\na,swaption,5Y,5Y,4%,1\n"
+
+
+@pytest.mark.slow
+def test_co_terminals_are_fitted_as_the_library_fits_them(run, files, tmp_path):
+    (tmp_path / "book.csv").write_text(CALLABLES)
+    line = f"calibrate --swaptions vols.csv {DAY} --kernel exponential --volatility piecewise"
+    found = run(f"{line} --fix alpha=0.03 --coterminals book.csv --json")
+    book, matrix = (
+        jxr.Book("book.csv", date="2025-06-02"),
+        jxr.read_swaption_volatilities("vols.csv"),
+    )
+    expected = np.ravel(jxr.targets.coterminals(book, "b", matrix).observed)
+    assert [row["fitted"] for row in found["residuals"]] == pytest.approx(expected, rel=1e-6)
+    assert len(found["parameters"]) == len(expected) == 3
+
+    (tmp_path / "book.csv").write_text(f"{CALLABLES}c,bermudan,2Y,5Y,4%,1e6\n")
+    assert "Choose one of 'b', 'c'" in run(f"{line} --coterminals book.csv", 2)
+    text = run(f"{line} --fix alpha=0.03 --coterminals b=book.csv --vega book.csv --plot fit.png")
+    assert "rises by 1 bp" in text
+
+
 def test_a_fit_that_did_not_converge_exits_1_and_saves_nothing(run, tmp_path):
     assert run("calibrate --max-steps 2 --json --out model.json", 1)["converged"] is False
     assert not (tmp_path / "model.json").exists()
@@ -349,6 +385,8 @@ def test_fixed_and_bounded_parameters(run):
         (f"futures {DAY}", "give --swaptions or --caps"),
         (f"futures --swaptions vols.csv {DAY} --contracts 0", "1 to 60"),
         (f"futures --swaptions vols.csv {DAY} --contracts SR3H25", "SR3H25 has begun"),
+        (f"calibrate {DAY} --coterminals book.csv", "--coterminals needs --swaptions"),
+        (f"calibrate --swaptions vols.csv {DAY} --coterminals book.csv", "the file has 0"),
         ("calibrate --plot fit.txt", ".png"),
         ("serve --host 0.0.0.0", "set JAXRATES_TOKEN"),
     ],

@@ -24,11 +24,11 @@ MATRIX = {
 }
 
 
-def in_both(function, body):
-    request, replies = function.__annotations__["request"].model_validate(body), []
+def in_both(route, body):
+    replies = []
     for precision in ("float32", "float64"):
         with runtime.computing_in(precision):
-            replies.append(json.loads(function(request)))
+            replies.append(json.loads(work.ROUTES[route].answer(body)))
         assert replies[-1]["precision"] == precision
     return replies
 
@@ -43,19 +43,19 @@ def assert_same_fit(single, double):
 
 
 def test_to_swaptions_with_the_futures_convexity():
-    single, double = in_both(work.futures, examples.FUTURES | {"swaptions": MATRIX, "knots": None})
+    single, double = in_both("futures", examples.FUTURES | {"swaptions": MATRIX, "knots": None})
     assert_same_fit(single, double)
     convexities = [[row["convexity_bp"] for row in x["futures"]] for x in (single, double)]
     np.testing.assert_allclose(*convexities, rtol=2e-3)
 
 
 def test_to_the_covariances_of_a_history():
-    assert_same_fit(*in_both(work.calibrate, {"recommended": True}))
+    assert_same_fit(*in_both("calibrate", {"recommended": True}))
 
 
 def test_to_each_date_of_a_series():
     days = [MATRIX["values"], (1.02 * np.array(MATRIX["values"])).tolist()]
     swaptions = examples.SERIES["swaptions"] | MATRIX | {"values": days}
-    single, double = in_both(work.series, examples.SERIES | {"swaptions": swaptions, "knots": None})
+    single, double = in_both("series", examples.SERIES | {"swaptions": swaptions, "knots": None})
     for pair in zip(single["days"], double["days"], strict=True):
         assert_same_fit(*pair)

@@ -4,11 +4,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import jaxrates as jxr
-from jaxrates.app.commands.price import price as command
+from jaxrates.app import cli
 from jaxrates.book import price
 from jaxrates.data.example import example_book
 from jaxrates.market.conventions import Index
@@ -18,10 +17,14 @@ MARKET = ["--date", EXAMPLE["date"], "--curve", EXAMPLE["curve"]]
 SWAP = "id,type,tenor,notional,fixed_rate"
 
 
+@pytest.fixture(autouse=True)
+def _no_cache(monkeypatch):
+    monkeypatch.setattr(cli, "configure", lambda: None)
+
+
 def run(*arguments):
-    app = typer.Typer()
-    app.command()(command)
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
+    words = ["price", *map(str, arguments)]
+    return CliRunner().invoke(cli.app, words, catch_exceptions=False).stdout
 
 
 @pytest.fixture

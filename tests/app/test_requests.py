@@ -8,7 +8,7 @@ import pydantic
 import pytest
 
 import jaxrates as jxr
-from jaxrates.app.service import examples, inputs, requests, work
+from jaxrates.app.service import examples, inputs, work
 from jaxrates.calibration.specifications import MOST_KNOTS
 from jaxrates.io.models import SavedModel
 from tests.calibration.histories import generated
@@ -24,9 +24,7 @@ def quotes(rates):
 
 
 def ask(route, body):
-    function = getattr(work, route)
-    request = function.__annotations__["request"].model_validate(json.loads(json.dumps(body)))
-    return json.loads(function(request))
+    return json.loads(work.ROUTES[route].answer(json.loads(json.dumps(body))))
 
 
 def price(trade=SWAP, **fields):
@@ -157,9 +155,9 @@ def test_the_longest_sigma_that_a_fit_returns_can_be_sent_back():
         model["factors"][0]["driver"]["sigma"] |= steps
         return examples.CONVEXITY | {"model": model}
 
-    assert requests.ConvexityRequest.model_validate(request(MOST_KNOTS))
+    assert work.ROUTES["convexity"].checked(request(MOST_KNOTS))
     with pytest.raises(pydantic.ValidationError, match="at most 61 values"):
-        requests.ConvexityRequest.model_validate(request(MOST_KNOTS + 1))
+        work.ROUTES["convexity"].checked(request(MOST_KNOTS + 1))
 
 
 @pytest.mark.slow
@@ -239,8 +237,9 @@ def test_one_exercise_date_gets_one_level_of_sigma():
 
 def test_co_terminals_set_no_steps_for_a_sigma_that_has_none():
     body = {"coterminals": CALLABLE, "recommended": True, "volatility": "constant"}
-    request = requests.CalibrationRequest.model_validate(examples.CALIBRATION | body)
-    assert work._day(request, request.curve)[0].knots is None
+    route = work.ROUTES["calibrate"]
+    request = work.filled(route.request, route.checked(examples.CALIBRATION | body))
+    assert request.evidence().knots is None
 
 
 CMS = {"type": "cms", "start": "2025-07-01", "end": "2055-07-01", "tenor": "10Y", "notional": 1}
@@ -277,21 +276,20 @@ MANY_STEPS["factors"][0]["driver"]["sigma"] |= {"times": [*range(1, 30)], "sigma
         ("calibrate", {"fixed": {"self": 1}}, "parameter 'self'"),
         ("calibrate", {"coterminals": {}}, "at least 1 item"),
         ("calibrate", {"coterminals": CALLABLE, "recommended": True, "knots": []}, "1 to 60"),
-        ("calibrate", {"own_level": True}, "needs a history and"),
-        ("calibrate", {"all_maturities": True}, "needs a history"),
+        ("calibrate", {"own_level": True}, "needs `history=` and `curve=`"),
+        ("calibrate", {"all_maturities": True}, "needs `history=`"),
         ("calibrate", {"knots": [*range(13)]}, "at most 12 items"),
         ("calibrate", {"factors": 3}, "less than or equal to 2"),
         ("calibrate", {"history": WIDE, "recommended": True}, "at most 40 maturities"),
-        ("calibrate", {"moments": "covariance"}, "needs a history"),
-        ("calibrate", {"coterminals": CALLABLE, "swaptions": None}, "needs swaptions"),
+        ("calibrate", {"moments": "covariance"}, "needs `history=`"),
+        ("calibrate", {"coterminals": CALLABLE, "swaptions": None}, "needs `swaptions=`"),
         ("calibrate", {"coterminals": MONTHLY, "recommended": True}, "all 72 exercise dates"),
         ("series", {"swaptions": TOO_MANY_DATES}, "at most 2000 items"),
         ("series", {"volatility": "constant"}, "knots"),
         ("futures", {"contracts": 61}, "less than or equal to 60"),
-        ("futures", {"swaptions": None}, "give swaptions or caps"),
+        ("futures", {"swaptions": None}, "give `swaptions=` or `caps=`"),
     ],
 )
 def test_limits_and_refusals(route, change, message):
-    example = getattr(examples, {"calibrate": "CALIBRATION"}.get(route, route.upper()))
     with pytest.raises((pydantic.ValidationError, jxr.InputError), match=message):
-        ask(route, example | change)
+        ask(route, work.ROUTES[route].example | change)

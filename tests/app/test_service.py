@@ -25,11 +25,16 @@ FITS_PER_WORKER = 8
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def cold_server(tmp_path_factory):
     cache = str(tmp_path_factory.mktemp("cache"))
     flags = "--fits-per-worker", str(FITS_PER_WORKER)
-    with serving(*flags, token=TOKEN, JAXRATES_CACHE=cache) as found:
+    with serving(*flags, token=TOKEN, warm=False, JAXRATES_CACHE=cache) as found:
         yield found
+
+
+@pytest.fixture(scope="module")
+def server(cold_server):
+    return cold_server.warmed()
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +47,15 @@ def post(client, route, body, status=200):
     reply = client.post(route, content=body if isinstance(body, str | bytes) else json.dumps(body))
     assert reply.status_code == status, reply.text
     return reply.json()
+
+
+def test_health_answers_while_the_service_warms_up(cold_server):
+    """This comes first, as the others wait for the module's server to be warm."""
+    with cold_server.client() as client:
+        assert client.get("/health").json()["status"] == "starting"
+        assert post(client, "/convexity", examples.CONVEXITY)["t1"] == [1, 5]
+        cold_server.warmed()
+        assert client.get("/health").json()["status"] == "ok"
 
 
 def test_the_token_guards_everything_but_health_and_docs(client):

@@ -10,7 +10,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from jaxrates.app.commands.download import download as command
+from jaxrates.app.cli import as_command
+from jaxrates.app.commands.download import Download
 from jaxrates.errors import InputError
 from jaxrates.io import download
 from jaxrates.io.download import DownloadError, download_treasury
@@ -135,7 +136,7 @@ def test_bad_arguments_ask_nothing_of_the_server(server, options):
 
 def test_the_command(server):
     app = typer.Typer()
-    app.command()(command)
+    app.command()(as_command(Download))
     result = CliRunner().invoke(app, ["treasury", "--from", "2022", "--json"])
     assert [name[-8:] for name in json.loads(result.stdout)["files"]] == ["2022.csv", "2023.csv"]
     server.replies = [b"<html>"]

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from jaxrates.app import cli
-from jaxrates.app.options import Files
+from jaxrates.app.forms import Flags
 from jaxrates.app.service import examples
 from tests.app.test_requests import ask
 from tests.io.samples import curves, save, text_of
@@ -93,7 +93,7 @@ def test_doubts_reach_the_report_the_json_and_the_service(run, tmp_path):
 
 
 def test_each_of_a_commands_files_has_its_own_flags():
-    files = Files(sheet="book", curve_sheet="quotes")
+    files = Flags(sheet="book", curve_sheet="quotes").file
     assert files("a.xlsx").sheet == "book"
     (curve,) = files(["a.xlsx"], "curve")
     assert (curve.sheet, curve.arguments["columns"]) == ("quotes", "curve_columns")

@@ -1,252 +1,183 @@
 """`jaxrates calibrate`: fit a model to a history of curves or to one day's quotes."""
 
-import itertools
-from enum import StrEnum
+import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-import typer
-
-from jaxrates.app import options, runtime
-from jaxrates.app.commands import market_options
-from jaxrates.app.commands import model_options as flags
-from jaxrates.app.terminal import print_json, print_text
+from jaxrates.app import forms, options, runtime
+from jaxrates.app.request import ARGUMENT, Value, flag, option, within
 from jaxrates.errors import InputError
+from jaxrates.text import listed, quoted
+
+if TYPE_CHECKING:
+    from jaxrates.io.tables.file import File
+    from jaxrates.market.history import YieldHistory
+    from jaxrates.study.evidence import Evidence
+    from jaxrates.study.fits import Study
+
+_DAY = "curve date"
 
 
-class ThetaChoice(StrEnum):
-    constant = "constant"
-    vasicek = "vasicek"
-
-
-class MomentsChoice(StrEnum):
-    variance = "variance"
-    covariance = "covariance"
-    correlation = "correlation"
-
-
-@options.reading("curve", "fixings", "futures", "projection", "vol", "vega")
-def calibrate(
-    history: Annotated[
-        list[Path] | None,
-        typer.Argument(help="Yields by date and maturity. With no data, the package's own table."),
-    ] = None,
-    recommended: Annotated[
-        bool,
-        typer.Option(
-            "--recommended",
-            help="Fit the model that has fitted markets best. For options it is --driver ou "
-            "--volatility piecewise, and for a history --driver ou --factors 2 --moments "
-            "covariance. Any of those flags changes its part.",
-        ),
-    ] = False,
-    start: options.From = None,
-    end: options.To = None,
-    moments: Annotated[
-        MomentsChoice | None,
-        typer.Option(help="What to fit of the yields' changes. By default their variance."),
-    ] = None,
-    all_maturities: Annotated[
-        bool, typer.Option("--all-maturities", help="Correlate the 2 and 4-month bills too.")
-    ] = False,
-    own_level: Annotated[
-        bool | None,
-        typer.Option(
-            "--own-level/--shared-level",
-            help="Whether the history has its own level of σ beside option quotes. By default it "
-            "has, unless only variances are fitted.",
-        ),
-    ] = None,
-    lags: Annotated[str | None, typer.Option(help="In rows. By default 1,2,5,10,21.")] = None,
-    noise_bp: Annotated[
-        float | None, typer.Option(help="Measurement error of a yield. By default, from the data.")
-    ] = None,
-    window: Annotated[
-        float | None, typer.Option(metavar="YEARS", help="Also fit rolling windows of the history.")
-    ] = None,
-    swaptions: flags.Swaptions = None,
-    caps: flags.Caps = None,
-    cap_clock: flags.CapClock = flags.ClockChoice.average,
-    futures: Annotated[Path | None, flags.file("SOFR futures prices.")] = None,
-    theta: Annotated[
-        ThetaChoice | None, typer.Option(help="Fit the curve itself, with this θ.")
-    ] = None,
-    curve: Annotated[Path | None, flags.file("The day's swap rates.")] = None,
-    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="That day.")] = None,
-    index: market_options.Index = "SOFR",
-    holidays: market_options.Holidays = None,
-    projection: market_options.Projection = None,
-    fixings: market_options.Fixings = None,
-    weight: Annotated[
-        list[str] | None, flags.pairs("W", "Weight of history, swaptions, caps, futures or curve.")
-    ] = None,
-    kernel: Annotated[
-        flags.KernelChoice | None, typer.Option(help="Of the first factor. By default rl.")
-    ] = None,
-    driver: Annotated[
-        flags.DriverChoice | None, typer.Option(help="Of that factor. By default brownian.")
-    ] = None,
-    volatility: Annotated[
-        flags.VolatilityChoice | None, typer.Option(help="Of every factor. By default constant.")
-    ] = None,
-    knots: flags.Knots = None,
-    factors: Annotated[
-        int | None, typer.Option(help="By default 1. Those after the first are Hull-White's.")
-    ] = None,
-    fix: flags.Fix = None,
-    bound: flags.Bound = None,
-    starts: Annotated[int | None, typer.Option(help="Number of starting points.")] = None,
-    max_steps: Annotated[int | None, typer.Option(help="For each start.")] = None,
-    robust: flags.Robust = False,
-    compare: Annotated[
-        bool, typer.Option("--compare", help="Also fit the standard specifications.")
-    ] = False,
-    vega: Annotated[
-        Path | None, flags.file("Trades whose risk to each fitted quote is wanted.")
-    ] = None,
-    plot: flags.Plot = None,
-    out: Annotated[Path | None, flags.file("Save the fitted model as JSON.")] = None,
-    json: options.Json = False,
-    quote: options.Quote = None,
-    unit: options.Unit = None,
-    vol_unit: options.VolUnit = None,
-    curve_unit: options.CurveUnit = None,
-    compounding: options.Compounding = None,
-    day_count: options.DayCount = None,
-    fixings_unit: options.FixingsUnit = None,
-    date_order: options.DateOrder = None,
-    *,
-    files: options.Files,
-) -> None:
+class Calibrate(
+    options.ModelChoice, options.OptionQuotes, options.Curves, options.History, options.Plotted
+):
     """Fit the kernel to market data, then price convexity with its Greeks."""
-    import jaxrates as jxr
-    from jaxrates.app import report
-    from jaxrates.study.evidence import combined, from_history, from_market
-    from jaxrates.study.fits import specified, study
 
-    if curve and not (history or compare or vega) and factors in (None, 1):
-        runtime.unoptimised()
-    overnight = market_options.chosen_index(index, holidays)
-    terms = {
-        term.with_holidays(*holidays or ()): paths
-        for term, paths in market_options.named_files(projection).items()
-    }
-    published = [market_options.name_and_path(text) for text in fixings or ()]
-    inputs = [*(history or ()), swaptions, caps, futures, curve, vega, *(x for _, x in published)]
-    flags.check_outputs([*inputs, *itertools.chain(*terms.values())], plot=plot, out=out)
-    of_history = {"from": start, "to": end, "lags": lags, "noise-bp": noise_bp, "window": window}
-    of_day: dict[str, Any] = {
-        "swaptions": swaptions,
-        "caps": caps,
-        "futures": futures,
-        "theta": theta,
-    }
-    of_history |= {"quote": quote, "all-maturities": all_maturities or None}
-    of_day |= {"vega": vega, "curve": curve, "date": date, "projection": projection or None}
-    _require(bool(history), "a HISTORY file", of_history)
-    _require(bool(history or not curve), "a HISTORY file", {"moments": moments})
-    _require(bool(history and curve), "a HISTORY file and a day's quotes", {"own-level": own_level})
-    _require(bool(curve and date), "--curve and --date", of_day)
-
-    measured: dict[str, Any] = {
-        "moments": str(moments or ("covariance" if recommended else "variance")),
-        "lags": None if lags is None else [_whole("--lags", lag) for lag in lags.split(",")],
-        "noise": noise_bp and noise_bp / 1e4,
-        "all_maturities": all_maturities,
-    }
-    parts, yields, past = [], None, {}
-    if history:
-        reading: dict[str, Any] = {"quote": quote, "unit": unit, "date_order": date_order}
-        yields = jxr.read_history(files(history), start=start, end=end, **reading)
-        parts.append(from_history(yields, **measured, own_level=own_level))
-    if curve:
-        from jaxrates.io.inputs import load_fixings
-        from jaxrates.io.readers.quotes import read_curve
-
-        past = load_fixings(
-            [each.name for each in (overnight, *terms)],
-            [(name, files(path, "fixings")) for name, path in published],
-            unit=fixings_unit,
-            date_order=date_order,
-        )
-        of_curves = {"unit": curve_unit, "compounding": compounding, "day_count": day_count}
-        of_curves["date_order"] = date_order
-        matrix, table = files([swaptions, caps], "vol", main=not history)
-        day = from_market(
-            read_curve(files(curve, "curve"), index=overnight.name, **of_curves),
-            date,
-            overnight,
-            projection={
-                term: read_curve(files(paths, "projection"), index=term.name, **of_curves)
-                for term, paths in terms.items()
-            },
-            swaptions=matrix and jxr.read_swaption_volatilities(matrix, unit=vol_unit),
-            caps=table and jxr.read_cap_volatilities(table, unit=vol_unit),
-            futures=futures and read_curve(files(futures, "futures")),
-            fixings=past.get(overnight.name),
-            theta=theta,
-            cap_clock=cap_clock,
-        )
-        parts.append(day)
-    evidence = combined(parts, measured["moments"], flags.numbers("--knots", knots))
-    evidence = evidence.weighted(flags.named_numbers("--weight", weight))
-    book = vega and jxr.Book(
-        files(vega, "vega"),
-        date=date,
-        index=overnight,
-        indices=list(terms),
-        fixings=past,
-        unit=unit,
-        date_order=date_order,
+    history: "YieldHistory | None" = option(
+        "Yields by date and maturity. With no data, the package's own table.",
+        None,
+        forms.HISTORY,
+        ARGUMENT,
     )
-
-    specification = specified(
-        evidence, recommended, kernel=kernel, driver=driver, volatility=volatility, factors=factors
+    recommended: bool = option(
+        "Fit the model that has fitted markets best. For options it has an ou driver and a "
+        "piecewise σ, and for a history an ou driver, two factors and covariances. `kernel=`, "
+        "`driver=`, `volatility=`, `factors=` and `moments=` change their parts.",
+        False,
     )
-    bounds = flags.named_bounds(bound)
-    fixed = flags.named_numbers("--fix", fix)
-    search: dict[str, Any] = {
-        "bounds": bounds,
-        "starts": starts,
-        "max_steps": max_steps,
-        "robust": robust,
-    }
-    found = study(evidence, specification, fixed, compare=compare, **search)
-    if yields and window is not None:
-        model = evidence.model(specification).replace(**fixed)
-        windows = jxr.rolling(
-            model,
-            yields,
-            window=window,
-            **measured,
-            fixed=list(fixed),
-            bounds=bounds,
-            robust=robust,
-        )
-        found = found.with_table("rolling", windows)
-    if book and found.fit.converged:
-        found = found.with_vega(book)
+    moments: Literal["variance", "covariance", "correlation"] | None = option(
+        "What to fit of the yields' changes. By default their variance."
+    )
+    all_maturities: bool = option("Correlate the 2 and 4-month bills too.", False, needs="history")
+    own_level: bool | None = option(
+        "Whether the history has its own level of σ beside option quotes. By default it has, "
+        "unless only variances are fitted.",
+        spelling="--own-level/--shared-level",
+        needs="history curve",
+    )
+    lags: list[int] | None = flag(
+        "In rows. By default 1,2,5,10,21.", None, forms.WHOLE_NUMBERS, needs="history"
+    )
+    noise_bp: float | None = flag("A yield's noise. By default, from the data.", needs="history")
+    window: float | None = flag("Also fit rolling windows.", needs="history", metavar="YEARS")
+    date: str = option("The day of the quotes.", None, forms.DATE, needs=_DAY)
+    curve: options.Curve = option("That day's swap rates.", None, forms.CURVE, needs=_DAY)
+    futures: Value = option("SOFR futures prices.", None, forms.FUTURES, needs=_DAY)
+    futures_unit: options.Unit | None = flag("Of futures quoted as rates.", needs="futures")
+    theta: Literal["constant", "vasicek"] | None = option(
+        "Fit the curve itself, with this θ.", needs=_DAY
+    )
+    coterminals: "tuple[str | None, File] | None" = option(
+        "A Bermudan or a cancellable swap. Its co-terminal swaptions are fitted in place of the "
+        "matrix, and a piecewise σ steps at their expiries.",
+        None,
+        forms.TRADE,
+        needs="swaptions",
+    )
+    weights: dict[str, float] = option(
+        "Weight of history, swaptions, caps, futures or curve.", {}, forms.WEIGHTS, "--weight"
+    )
+    starts: int | None = flag("Number of starting points.")
+    max_steps: int | None = flag("For each start.")
+    vega: "File | None" = option(
+        "Trades whose risk to each fitted quote is wanted.", None, forms.TRADES, needs=_DAY
+    )
+    out: Path | None = flag("Save the fitted model as JSON.", None, forms.output())
 
-    if plot:
-        report.plot(found, plot)
-    if out and found.fit.converged:
-        jxr.save(found.fit.model, out, date=evidence.date, index=evidence.index)
-    if json:
-        print_json(found.to_dict() | runtime.computed_on())
-    else:
-        report.show(found)
-        for path in filter(None, [plot, found.fit.converged and out]):
-            print_text(f"Wrote {path}.")
-    flags.require_converged(found.fit.converged, out)
+    def run(self) -> "Study":
+        import jaxrates as jxr
+        from jaxrates.study.fits import specified, study
 
+        evidence, parts = self.evidence(), self.parts
+        if self.coterminals and evidence.knots == [] and self.knots is None:  # one exercise date
+            evidence = dataclasses.replace(evidence, knots=None)
+            parts["volatility"] = "constant"
+        book = self.book(self.vega) if self.vega else None
+        wanted = specified(evidence, self.recommended, **parts)
+        search: dict[str, Any] = {"bounds": self.bounds, "robust": self.robust}
+        limits: dict[str, Any] = {"starts": self.starts, "max_steps": self.max_steps}
+        found = study(evidence, wanted, self.fixed, compare=self.compare, **search, **limits)
+        if self.history and self.window is not None:
+            model = evidence.model(wanted).replace(**self.fixed)
+            search |= {"window": self.window, "fixed": list(self.fixed), **self._measure}
+            found = found.with_table("rolling", jxr.rolling(model, self.history, **search))
+        return found.with_vega(book) if book and found.fit.converged else found
 
-def _require(present: bool, what: str, given: dict[str, Any]) -> None:
-    for flag, value in given.items():
-        if value is not None and not present:
-            raise InputError(f"--{flag} needs {what}")
+    def command(self) -> None:
+        import jaxrates as jxr
+        from jaxrates.app import report
 
+        is_brief = self.factors in (None, 1) and not (self.history or self.compare or self.vega)
+        if self.curve and is_brief:
+            runtime.unoptimised()
+        found = self.run()
+        out = self.out if found.fit.converged else None
+        if self.plot:
+            report.plot(found, self.plot)
+        if out:
+            jxr.save(found.fit.model, out, date=found.evidence.date, index=found.evidence.index)
+        self.print(found, report.show, self.plot, out)
+        options.finish_fit(found.fit.converged, self.out)
 
-def _whole(flag: str, text: str) -> int:
-    if flags.number(flag, text) % 1:
-        raise InputError(f"{flag} takes whole numbers, got {text!r}")
-    return int(float(text))
+    def evidence(self) -> "Evidence":
+        from jaxrates.study.evidence import combined, from_history
+
+        parts, knots = [], self.knots
+        if self.history:
+            with within("history"):
+                parts.append(from_history(self.history, **self._measure, own_level=self.own_level))
+        elif self.curve and self.moments:
+            raise InputError("`moments=` needs `history=`")
+        if self.curve:
+            parts.append(
+                self._on_coterminals(*self.coterminals) if self.coterminals else self._day()
+            )
+            knots = parts[-1].knots if knots is None else knots
+        elif self.projection:
+            raise InputError("`projection=` needs `curve=` and `date=`")
+        return combined(parts, self._measure["moments"], knots).weighted(self.weights)
+
+    @property
+    def _measure(self) -> dict[str, Any]:
+        return {
+            "moments": self.moments or ("covariance" if self.recommended else "variance"),
+            "lags": self.lags,
+            "noise": self.noise_bp and self.noise_bp / 1e4,
+            "all_maturities": self.all_maturities,
+        }
+
+    def _day(self, first: str = "") -> "Evidence":
+        from jaxrates.io.inputs import CurveOptions, read_curve_quotes
+
+        reading = CurveOptions(unit=self.futures_unit, date_order=self.date_order)
+        futures = self.futures and read_curve_quotes(self.futures, self.overnight, reading)
+        return self.market(first, futures=futures, theta=self.theta)
+
+    def _on_coterminals(self, id: str | None, trades: "File") -> "Evidence":
+        import numpy as np
+
+        import jaxrates as jxr
+        from jaxrates.calibration.specifications import MOST_KNOTS
+        from jaxrates.study.fits import specified
+
+        if self.theta:
+            raise InputError("`coterminals=` cannot go with `theta=`")
+        book, id = self.book(trades), id or self._only_callable(trades)
+        day = self._day(index := book.terms(id)[0].index.name)
+        curves: dict[str, Any] = {"curve": day.curve, "projection": day.projection.get(index)}
+        target = jxr.targets.coterminals(book, id, self.swaptions, **curves)
+        steps = np.ravel(target.labels["expiry"])[:-1].tolist()
+        if specified(day, self.recommended, **self.parts).volatility != "piecewise":
+            steps = None
+        elif len(steps) > MOST_KNOTS and self.knots is None:
+            raise InputError(
+                f"`coterminals=`: σ cannot step at all {len(steps) + 1} exercise dates. "
+                "Give `knots=`."
+            )
+        return dataclasses.replace(day, sources=day.sources | {"swaptions": target}, knots=steps)
+
+    def _only_callable(self, trades: "File") -> str:
+        from jaxrates.io.readers.trade_columns import Columns
+        from jaxrates.io.readers.trade_layout import CALLABLE
+
+        table = Columns(trades, self.overnight, self.unit, self.date_order)
+        ids = [
+            x for x, kind in zip(table.ids, table.types, strict=True) if kind in CALLABLE.split()
+        ]
+        if len(ids) != 1:
+            remedy = f" Choose one of {listed(map(quoted, ids))}, as in ID=FILE." if ids else ""
+            raise InputError(
+                f"`coterminals=` takes one Bermudan or cancellable swap, and the file has "
+                f"{len(ids)}.{remedy}"
+            )
+        return ids[0]

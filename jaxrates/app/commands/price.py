@@ -1,14 +1,12 @@
 """`jaxrates price`: the value and risk of a table of trades."""
 
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Literal
 
-import typer
-
-from jaxrates.app import options, runtime
-from jaxrates.app.commands import market_options
+from jaxrates.app import forms, options, runtime
+from jaxrates.app.request import ARGUMENT, REQUIRED, Value, flag, option
+from jaxrates.app.terminal import REPORT_WIDTH, print_notes, print_table, print_text
 from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,108 +22,75 @@ _COLUMNS = {
 }
 
 
-class Interpolation(StrEnum):
-    log_linear = "log-linear"
-    cubic = "cubic"
-
-
-@options.reading("curve", "projection", "fixings")
-def price(
-    trades: Annotated[
-        Path | None, typer.Argument(help="Table of trades, CSV or xlsx.", show_default=False)
-    ] = None,
-    curve: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="<path>",
-            help="Swap or futures quotes, zero rates or discount factors, in place of the model's "
-            "curve. Repeatable.",
-        ),
-    ] = None,
-    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Valuation date.")] = None,
-    index: market_options.Index = "SOFR",
-    projection: market_options.Projection = None,
-    holidays: market_options.Holidays = None,
-    model: Annotated[
-        Path | None, typer.Option(help="Saved model, for convexity and options.")
-    ] = None,
-    fixings: market_options.Fixings = None,
-    risk: Annotated[
-        bool, typer.Option("--risk", help="Add deltas to the quotes, and the model's Greeks.")
-    ] = False,
-    interpolation: Annotated[
-        Interpolation, typer.Option(help="Of the discount curve built from quotes.")
-    ] = Interpolation.log_linear,
-    out: Annotated[Path | None, typer.Option(help="Write the trades to CSV or xlsx.")] = None,
-    example: Annotated[
-        bool, typer.Option("--example", help="Use the made-up example for what is not given.")
-    ] = False,
-    json: options.Json = False,
-    unit: options.Unit = None,
-    curve_unit: options.CurveUnit = None,
-    fixings_unit: options.FixingsUnit = None,
-    date_order: options.DateOrder = None,
-    compounding: options.Compounding = None,
-    day_count: options.DayCount = None,
-    *,
-    files: options.Files,
-) -> None:
+class Price(options.Curves):
     """Price coupons, swaps, FRAs, futures and options, with their convexity and risk."""
-    from jaxrates import book
-    from jaxrates.app import terminal
-    from jaxrates.data.example import example_book
-    from jaxrates.io.writing import write_table
 
-    inputs: dict[str, Any] = example_book() if example else {}
-    chosen, projected = market_options.chosen_index(index), market_options.named_files(projection)
-    published = [market_options.name_and_path(text) for text in fixings or ()]
-    given = {
-        "trades": files(trades),
-        "curve": files(curve, "curve"),
-        "date": date,
-        "model": model,
-        "fixings": [(name, files(path, "fixings")) for name, path in published],
-    }
-    inputs |= {name: value for name, value in given.items() if value}
-    if "trades" not in inputs:
-        raise InputError("Give a table of trades, or try `jaxrates price --example --risk`.")
-    if "date" not in inputs:
-        raise InputError("Give the valuation date: --date YYYY-MM-DD.")
-    read = [trades, *(curve or ()), model, Path(index), *(path for _, path in published)]
-    read += [path for paths in projected.values() for path in paths]
-    if out and out.exists() and any(p and p.exists() and out.samefile(p) for p in read):
-        raise InputError("--out names one of the input files, which would be lost.")
-
-    valuation = book.price(
-        **inputs,
-        index=chosen,
-        projection={each: files(paths, "projection") for each, paths in projected.items()},
-        holidays=holidays or (),
-        risk=risk,
-        interpolation=interpolation,
-        unit=unit,
-        curve_unit=curve_unit,
-        fixings_unit=fixings_unit,
-        date_order=date_order,
-        compounding=compounding,
-        day_count=day_count,
+    trades: Value = option(
+        "A table with a row for each trade.", None, forms.TRADES, ARGUMENT, default=REQUIRED
     )
-    filled = [name for name in ("trades", "curve", "fixings", "model") if not given[name]]
-    if example and filled:
-        made_up = f"Taken from the example, and made up: the {', the '.join(filled)}."
-        valuation = replace(valuation, notes=(made_up, *valuation.notes))
-    if out:
-        write_table(valuation.trades, out)
-    if json:
-        terminal.print_json(valuation.to_dict() | runtime.computed_on())
-    else:
-        _show(valuation, out, inputs.get("model"))
+    date: str = option("The valuation date.", None, forms.DATE, default=REQUIRED)
+    curve: options.Curve = option(
+        "Swap or futures quotes, zero rates or discount factors.", None, forms.CURVE
+    )
+    model: Value = option(
+        "A saved model, for convexity and options. `curve=` replaces its curve.", None, forms.MODEL
+    )
+    risk: bool = option("Add deltas to the quotes, and the model's Greeks.", False)
+    interpolation: Literal["log-linear", "cubic"] = option(
+        "Of the discount curve built from quotes.", "log-linear"
+    )
+    out: Path | None = flag("Write the trades to CSV or xlsx.", None, forms.TABLE_OUTPUT)
+    example: bool = flag("Use the made-up example for what is not given.", False)
+
+    def run(self) -> "Valuation":
+        from jaxrates.book import price
+
+        return price(
+            self.trades,
+            self.curve,
+            date=self.date,
+            index=self.overnight,
+            projection=self.terms,
+            model=self.model,
+            fixings=self.published,
+            risk=self.risk,
+            interpolation=self.interpolation,
+            unit=self.unit,
+            curve_unit=self.curve_unit,
+            fixings_unit=self.fixings_unit,
+            date_order=self.date_order,
+            compounding=self.compounding,
+            day_count=self.day_count,
+        )
+
+    def command(self) -> None:
+        from jaxrates.io.writing import write_table
+
+        made_up = self._fill_from_example() if self.example else ()
+        if not self.trades:
+            raise InputError("Give a table of trades, or try `jaxrates price --example --risk`.")
+        if not self.date:
+            raise InputError("Give the valuation date: --date YYYY-MM-DD.")
+        valuation = self.run()
+        if self.out:
+            write_table(valuation.trades, self.out)
+        valuation = replace(valuation, notes=(*made_up, *valuation.notes))
+        self.print(valuation, lambda found: _show(found, self.model), self.out)
+
+    def _fill_from_example(self) -> list[str]:
+        """Returns a note of what was taken."""
+        from jaxrates.data.example import example_book
+
+        taken = {name: x for name, x in example_book().items() if not getattr(self, name)}
+        for name, value in taken.items():
+            setattr(self, name, [(None, value)] if name == "fixings" else value)
+        files = ", the ".join(name for name in taken if name != "date")
+        return [f"Taken from the example, and made up: the {files}."] if files else []
 
 
-def _show(valuation: "Valuation", out: Path | None, model: Path | None) -> None:
+def _show(valuation: "Valuation", model: Path | None) -> None:
     import numpy as np
 
-    from jaxrates.app.terminal import REPORT_WIDTH, print_notes, print_table, print_text
     from jaxrates.io.models import load
     from jaxrates.study.adjustments import bumped
 
@@ -153,4 +118,4 @@ def _show(valuation: "Valuation", out: Path | None, model: Path | None) -> None:
         title = "Greeks: the first-order change in the total when a parameter rises"
         print_table(greeks, ["parameter", "change"], title=title, formats="z,.2f")
         print_text()
-    print_notes(notes + [f"Wrote {out}."] * bool(out), valuation.warnings, width=REPORT_WIDTH)
+    print_notes(notes, valuation.warnings, width=REPORT_WIDTH)

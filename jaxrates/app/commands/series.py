@@ -2,22 +2,21 @@
 
 import contextlib
 import functools
-import io
 import signal
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from jaxrates.app import options, runtime
-from jaxrates.app.commands import model_options
-from jaxrates.app.commands.model_options import DriverChoice, KernelChoice, VolatilityChoice, file
+from jaxrates.app import forms, options, runtime
+from jaxrates.app.request import REQUIRED, Document, Value, field, flag, option
 from jaxrates.app.terminal import (
     REPORT_WIDTH,
+    as_json,
     error_console,
     print_json,
     print_notes,
@@ -27,90 +26,88 @@ from jaxrates.app.terminal import (
 from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
+    from jaxrates.calibration import series
     from jaxrates.calibration.series import Day
+    from jaxrates.calibration.specifications import Specification
 
 SAVE_SECONDS = 3.0  # between two writes of the finished dates, and two lines of progress in a log
 LISTED_DATES = 10  # a shorter series is printed whole, and a longer one names this many bad dates
 INTERRUPTED = 130
 
 
-@options.reading("curve", "vol")
-def series(
-    swaptions: Annotated[Path, file("At-the-money volatilities by date, expiry and tenor.")],
-    curves: Annotated[list[Path], file("Yields by date and maturity. Repeat it for more files.")],
-    start: options.From = None,
-    end: options.To = None,
-    index: Annotated[str, typer.Option(help="The overnight rate of the swaps.")] = "SOFR",
-    recommended: Annotated[
-        bool, typer.Option("--recommended", help="Fit the recommended model, as by default.")
-    ] = False,
-    kernel: Annotated[KernelChoice, typer.Option(help="Of the first factor.")] = KernelChoice.rl,
-    driver: Annotated[DriverChoice, typer.Option(help="Of that factor.")] = DriverChoice.ou,
-    volatility: Annotated[
-        VolatilityChoice, typer.Option(help="Of every factor.")
-    ] = VolatilityChoice.piecewise,
-    factors: Annotated[int, typer.Option(help="Those after the first are Hull-White's.")] = 1,
-    knots: model_options.Knots = None,
-    fix: model_options.Fix = None,
-    bound: model_options.Bound = None,
-    robust: model_options.Robust = False,
-    out: Annotated[Path | None, file("Save every date to a CSV, TSV, xlsx or JSON file.")] = None,
-    plot: model_options.Plot = None,
-    json: options.Json = False,
-    quote: options.Quote = None,
-    vol_unit: options.VolUnit = None,
-    curve_unit: options.CurveUnit = None,
-    date_order: options.DateOrder = None,
-    *,
-    files: options.Files,
-) -> None:
+class Series(options.ModelChoice, options.History, options.Indexed, options.Plotted):
     """Fit the swaption matrix of each date, on the curve of that date, to follow H through time."""
-    import jaxrates as jxr
-    from jaxrates.calibration.series import Series, last_expiry
-    from jaxrates.calibration.specifications import RECOMMENDED, Specification, require_steps
-    from jaxrates.model.model import holding
-    from jaxrates.study.adjustments import step_names
 
-    model_options.check_outputs([swaptions, *curves], plot=plot, out=out)
-    if out and out.suffix.lower() not in (".csv", ".tsv", ".xlsx", ".json"):
-        raise InputError(f"--out takes a .csv, .tsv, .xlsx or .json file, got {out}")
-    specification = Specification(kernel, driver, volatility, factors)
-    if recommended and specification != RECOMMENDED:
-        raise InputError(f"--recommended is {RECOMMENDED.name}, but other flags name another model")
-    steps = model_options.numbers("--knots", knots)
-    fixed = model_options.named_numbers("--fix", fix)
-    require_steps([specification], steps)
-
-    period: dict[str, Any] = {"start": start, "end": end, "date_order": date_order}
-    quotes = jxr.read_swaption_history(files(swaptions, "vol", main=True), unit=vol_unit, **period)
-    yields = jxr.read_history(files(curves, "curve"), quote=quote, unit=curve_unit, **period)
-    model = holding(specification.model(jxr.FlatCurve(0.0), last_expiry(quotes), steps), fixed)
-    run = Series(
-        quotes, yields, model, index, list(fixed), model_options.named_bounds(bound), robust
+    swaptions: Value = option(
+        "At-the-money volatilities by date, expiry and tenor.", REQUIRED, forms.MATRICES
+    )
+    curves: Value = option("Yields by date and maturity.", REQUIRED, forms.HISTORY)
+    recommended: bool = field("`kernel=`, `driver=`, `volatility=` and `factors=` change it.", True)
+    only_recommended: bool = flag(
+        "Fit the recommended model, as by default.", False, spelling="--recommended"
+    )
+    out: Path | None = flag(
+        "Save every date to a CSV, TSV, xlsx or JSON file.",
+        None,
+        forms.output(".csv", ".tsv", ".xlsx", ".json"),
     )
 
-    def document(days: list["Day"]) -> dict[str, Any]:
-        about = {"specification": specification.name, "labels": step_names(model)}
-        return about | runtime.computed_on() | run.to_dict(days)
+    def run(self) -> "series.Series":
+        """The series, whose dates are fitted as they are asked for."""
+        from jaxrates.calibration import series
+        from jaxrates.calibration.specifications import require_steps
+        from jaxrates.model.curves import FlatCurve
+        from jaxrates.model.model import holding
 
-    days = _collect(run.days(), len(quotes.dates), functools.partial(_save, out, document))
-    if plot and days:
-        _plot(plot, days)
-    if json:
-        print_json(document(days))
-    elif days:
-        _show(days, document([]))
-        for path in filter(None, [out, plot]):
-            print_text(f"Wrote {path}.")
-    if len(days) < len(quotes.dates):
-        left = f"--from {quotes.dates[len(days)]} fits the rest" + (
-            ", to another --out" if out else ""
+        wanted = self._specification()
+        require_steps([wanted], self.knots)
+        model = wanted.model(FlatCurve(0.0), series.last_expiry(self.swaptions), self.knots)
+        return series.Series(
+            self.swaptions,
+            self.curves,
+            holding(model, self.fixed),
+            self.overnight,
+            list(self.fixed),
+            self.bounds,
+            self.robust,
         )
-        print_text(f"Interrupted after {len(days)} dates, which are kept: {left}.", stderr=True)
-        raise typer.Exit(INTERRUPTED)
-    if not any(day.converged for day in days):
-        print_text("Error: no date could be fitted.", stderr=True)
-        raise typer.Exit(1)
+
+    def document(self, result: "series.Series", days: "list[Day] | None" = None) -> Document:
+        from jaxrates.study.adjustments import step_names
+
+        about = {"specification": self._specification().name, "labels": step_names(result.model)}
+        fitted = list(result.days()) if days is None else days
+        return about | runtime.computed_on() | result.to_dict(fitted)
+
+    def command(self) -> None:
+        run, dates = self.run(), self.swaptions.dates
+        document = functools.partial(self.document, run)
+        days = _collect(run.days(), len(dates), functools.partial(_save, self.out, document))
+        if self.plot and days:
+            _plot(self.plot, days)
+        if self.json:
+            print_json(document(days))
+        elif days:
+            self.print(days, lambda days: _show(days, document([])), self.out, self.plot)
+        if len(days) < len(dates):
+            left = f"--from {dates[len(days)]} fits the rest" + ", to another --out" * bool(
+                self.out
+            )
+            print_text(f"Interrupted after {len(days)} dates, which are kept: {left}.", stderr=True)
+            raise typer.Exit(INTERRUPTED)
+        if not any(day.converged for day in days):
+            print_text("Error: no date could be fitted.", stderr=True)
+            raise typer.Exit(1)
+
+    def _specification(self) -> "Specification":
+        from jaxrates.calibration.specifications import POWER_LAW, RECOMMENDED
+
+        wanted = (RECOMMENDED if self.recommended else POWER_LAW)._replace(**self.parts)
+        if self.only_recommended and wanted != RECOMMENDED:
+            raise InputError(
+                f"--recommended is {RECOMMENDED.name}, but other flags name another model"
+            )
+        return wanted
 
 
 def _collect(days: Iterable["Day"], count: int, save: Callable[[list["Day"]], None]) -> list["Day"]:
@@ -152,9 +149,7 @@ def _save(path: Path | None, document: Callable[[list["Day"]], Any], days: list[
     from jaxrates.io.writing import write_atomically, write_table
 
     if path and path.suffix.lower() == ".json":
-        with contextlib.redirect_stdout(io.StringIO()) as text:
-            print_json(document(days))
-        write_atomically(path, text.getvalue().encode())
+        write_atomically(path, as_json(document(days)).encode())
     elif path:
         write_table(as_frame(days), path)
 

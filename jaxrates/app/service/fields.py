@@ -1,4 +1,4 @@
-"""The parts that the service's requests share, and the limits on their sizes. None is a path."""
+"""The JSON type of each form in `app/forms.py`, and the limits on its size. None is a path."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -12,10 +12,12 @@ from pydantic import (
     model_validator,
 )
 
+from jaxrates.app.options import VolUnit
 from jaxrates.calibration.parameters import KINDS
 from jaxrates.calibration.specifications import MOST_KNOTS
 from jaxrates.io.models import Part, SavedModel
 from jaxrates.market.conventions import INDICES
+from jaxrates.study.strip import MOST_CONTRACTS
 
 MOST_POINTS = 100_000
 MOST_TRADES = 10_000
@@ -32,6 +34,15 @@ Date = Annotated[str, Field(pattern=r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$")]
 Word = Annotated[str, Field(max_length=200)]
 Holidays = Annotated[list[Date], Field(max_length=MOST_HOLIDAYS)]
 Fixings = Annotated[dict[Date, Rate], Field(min_length=1, max_length=20_000)]
+FixingsByIndex = Annotated[dict[Word, Fixings], Field(max_length=MOST_INDICES)]
+Times = Time | Annotated[list[Time], Field(min_length=1, max_length=MOST_POINTS)]
+Knots = Annotated[list[Time], Field(max_length=12)]
+Values = Annotated[dict[Word, Annotated[float, Field(ge=-1, le=10)]], Field(max_length=20)]
+Weights = Annotated[dict[Word, Annotated[float, Field(ge=0, le=1e6)]], Field(max_length=5)]
+Contracts = (
+    Annotated[int, Field(ge=1, le=MOST_CONTRACTS)]
+    | Annotated[list[Word], Field(min_length=1, max_length=MOST_CONTRACTS)]
+)
 Cell = Word | bool | Annotated[float, Field(ge=-1e18, le=1e18)] | None
 OvernightName = Literal[*(name for name, index in INDICES.items() if not index.is_term)]  # type: ignore[valid-type]
 
@@ -134,6 +145,8 @@ Curve = Annotated[
 Index = Annotated[
     Annotated[OvernightName, Tag(FORMS[0])] | Annotated[OwnIndex, Tag(FORMS[1])], _BY_FORM  # type: ignore[valid-type]
 ]
+Projection = Annotated[dict[Word, Curve], Field(max_length=MOST_INDICES)]
+OwnIndices = Annotated[list[OwnIndex], Field(max_length=MOST_INDICES)]
 
 
 class History(Strict):
@@ -160,9 +173,9 @@ class _Axes(Strict):
     columns: list[Word] = Field(
         min_length=1, max_length=30, description="Swaptions' tenors, or caps' strikes, as 3.5%."
     )
-    unit: (
-        Literal["bp", "percent", "decimal", "bp-daily", "lognormal", "lognormal-decimal"] | None
-    ) = Field(None, description="Needed for other units, and for values that do not look like bp.")
+    unit: VolUnit | None = Field(
+        None, description="Needed for other units, and for values that do not look like bp."
+    )
 
 
 class Volatilities(_Axes):
@@ -172,6 +185,9 @@ class Volatilities(_Axes):
     def _rectangular(self) -> Self:
         _require_shape(self.values, len(self.rows), len(self.columns), "values")
         return self
+
+
+Swaptions = Caps = Volatilities
 
 
 class DailyVolatilities(_Axes):

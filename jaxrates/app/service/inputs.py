@@ -1,16 +1,15 @@
 """A request's fields as the library's objects. They go through the same readers as files do."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from jaxrates.app.request import Option, Value, within
 from jaxrates.app.service import fields
 from jaxrates.errors import InputError
 from jaxrates.io.models import SavedModel
-from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.readers.quotes import read_curve
 from jaxrates.io.readers.trade_columns import Columns
 from jaxrates.io.readers.trade_layout import CALLABLE, COLUMNS, TYPE_NAMES
@@ -25,38 +24,43 @@ from jaxrates.market.conventions import Index, as_index, index_key
 from jaxrates.market.history import YieldHistory
 from jaxrates.market.quotes import CurveQuotes
 from jaxrates.market.volatilities import VolatilityHistory
-from jaxrates.model.model import Model, dynamics_parameters
+from jaxrates.model.model import dynamics_parameters
 
 # Points × factors × stretches of σ × parameters, which is what the time of a request follows.
 MOST_WORK = 10_000_000
 POINTS_A_TRADE = 20
 MOST_OF_TYPES = {CALLABLE: 8, "cms_spread_cap cms_spread_floor": 200}
+MOST_PAIRED_MATURITIES = 40
+
+Body: TypeAlias = Mapping[str, Value]  # The fields that were sent, as pydantic has checked them.
 
 
-@contextlib.contextmanager
-def within(field: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{field}: {error}") from None
+def read(value: Value, option: Option, body: Body) -> Value:
+    reader = _READERS.get(option.form.field)
+    return reader(option.name, value, body) if reader else value
 
 
-def model(saved: SavedModel, points: int, field: str) -> Model:
+def _model(field: str, saved: SavedModel, body: Body) -> SavedModel:
     """The model, unless so many points of it would hold a thread for too long."""
-    with within("model"):
+    with within(field):
         built = saved.build()
+    sizes = {
+        "t, t1, t2, tau": max(np.size(body.get(name, ())) for name in ("t", "t1", "t2", "tau")),
+        "trades": POINTS_A_TRADE * len(body.get("trades", ())),
+        "exercises": len(body.get("exercises", ())) * len(body.get("payment_times", ())),
+    }
     factors, values = built.dynamics.factors, built.parameters
     stretches = 1 + sum(len(factor.driver.sigma.jumps()) for factor in factors)
     parameters = sum(np.size(values[name]) for name in dynamics_parameters(built))
-    if max(points, 256) * len(factors) * stretches * parameters > MOST_WORK:
+    if max(*sizes.values(), 256) * len(factors) * stretches * parameters > MOST_WORK:
         raise InputError(
-            f"{field}: too many for a model of {parameters} parameters. Send them in smaller "
-            "batches, or use a simpler model."
+            f"{max(sizes, key=sizes.__getitem__)}: too many for a model of {parameters} "
+            "parameters. Send them in smaller batches, or use a simpler model."
         )
-    return built
+    return saved
 
 
-def trades(field: str, rows: list[dict[str, Any]]) -> File:
+def _trades(field: str, rows: list[dict[str, Any]], _: Body) -> File:
     table = File(pd.DataFrame(rows, dtype=object), name=field)
     if len(rows) > min(MOST_OF_TYPES.values()):
         types = Columns(table, None, "decimal", None).types
@@ -74,27 +78,29 @@ def has_types(rows: Sequence[dict[str, Any]], types: str) -> bool:
     return any(TYPE_NAMES.get(column_key(name)) in types.split() for name in names)
 
 
-def index(given: str | fields.OwnIndex, holidays: Sequence[str] = ()) -> Index:
-    with within("index"):
-        found = as_index(given if isinstance(given, str) else given.model_dump(exclude_none=True))
-    with within("holidays"):
-        return found.with_holidays(*holidays)
+def _index(field: str, given: str | fields.OwnIndex, _: Body) -> Index:
+    with within(field):
+        return as_index(given if isinstance(given, str) else given.model_dump(exclude_none=True))
 
 
-def projection(
-    curves: dict[str, fields.Curve], own: Sequence[fields.OwnIndex], holidays: Sequence[str]
+def _projection(
+    field: str, curves: dict[str, fields.Curve], body: Body
 ) -> dict[Index, CurveQuotes]:
-    defined, found = {index_key(one.name): one for one in own}, {}
-    for name in defined.keys() - set(map(index_key, curves)):
-        raise InputError(f"indices: {name!r} has no curve in `projection=`")
-    for name, given in curves.items():
-        with within("projection"):
-            term = index(defined.get(index_key(name), name), holidays)
-        found[term] = curve(f"projection of {term.name}", given)
-    return found
+    defined = {index_key(one.name): one for one in body.get("indices", ())}
+    terms = [_index(field, defined.get(index_key(name), name), body) for name in curves]
+    return {
+        term: _curve(f"{field} of {term.name}", given, body)
+        for term, given in zip(terms, curves.values(), strict=True)
+    }
 
 
-def curve(field: str, given: fields.Curve) -> CurveQuotes:
+def _own_indices(field: str, own: list[fields.OwnIndex], body: Body) -> list[fields.OwnIndex]:
+    for name in {index_key(x.name) for x in own} - set(map(index_key, body.get("projection", ()))):
+        raise InputError(f"{field}: {name!r} has no curve in `projection=`")
+    return own
+
+
+def _curve(field: str, given: fields.Curve, _: Body) -> CurveQuotes:
     if isinstance(given, list):
         return read_curve(File(pd.DataFrame(map(dict, given)), name=field), unit="decimal")
     columns = {"zero rate": given.zero_rates, "discount factor": given.discount_factors}
@@ -103,15 +109,15 @@ def curve(field: str, given: fields.Curve) -> CurveQuotes:
     return read_curve(File(table, name=field), unit="decimal", **conventions)
 
 
-def fixings(rates: dict[str, float]) -> File:
+def _fixings(rates: dict[str, float]) -> File:
     return File(pd.DataFrame({"date": list(rates), "rate": list(rates.values())}), name="fixings")
 
 
-def read_past(rates: dict[str, float] | None) -> Any:
-    return None if rates is None else read_fixings(fixings(rates), unit="decimal")
-
-
-def history(field: str, given: fields.History) -> YieldHistory:
+def _history(field: str, given: fields.History, body: Body) -> YieldHistory:
+    moments = body.get("moments") or ("covariance" if body.get("recommended") else "variance")
+    paired = field == "history" and moments != "variance"
+    if paired and len(given.maturities) > (most := MOST_PAIRED_MATURITIES):
+        raise InputError(f"{field}: a {moments} takes at most {most} maturities")
     with within(field):
         try:
             dates = np.array(given.dates, "datetime64[D]")
@@ -121,23 +127,33 @@ def history(field: str, given: fields.History) -> YieldHistory:
         return YieldHistory(dates, *values, given.quote)
 
 
-def volatilities(
-    swaptions: fields.Volatilities | None, caps: fields.Volatilities | None
-) -> dict[str, Any]:
-    """The tables that are given, by their field."""
-    found = {}
-    for field, grid, read in (
-        ("swaptions", swaptions, read_swaption_volatilities),
-        ("caps", caps, read_cap_volatilities),
-    ):
-        if grid:
-            table = pd.DataFrame(np.array(grid.values, float), grid.rows, grid.columns)
-            found[field] = read(File(table, name=field), unit=grid.unit)
-    return found
+def _volatilities(field: str, grid: fields.Volatilities, _: Body) -> pd.DataFrame:
+    read = read_cap_volatilities if field == "caps" else read_swaption_volatilities
+    table = pd.DataFrame(np.array(grid.values, float), grid.rows, grid.columns)
+    return read(File(table, name=field), unit=grid.unit)
 
 
-def daily_volatilities(given: fields.DailyVolatilities) -> VolatilityHistory:
+def _matrices(field: str, given: fields.DailyVolatilities, _: Body) -> VolatilityHistory:
     labels = [f"{expiry}x{tenor}" for expiry in given.rows for tenor in given.columns]
     values = np.array(given.values, float).reshape(len(given.dates), -1)
     table = pd.DataFrame(values, pd.Index(given.dates, name="date"), labels)
-    return read_swaption_history(File(table, name="swaptions"), unit=given.unit)
+    return read_swaption_history(File(table, name=field), unit=given.unit)
+
+
+# By the name of the field's type. Any other value is used as it is.
+_READERS: dict[str, Callable[[str, Value, Body], Value]] = {
+    "SupportedModel": _model,
+    "Trades": _trades,
+    "Trade": lambda field, row, body: ("trade", _trades(field, [row | {"id": "trade"}], body)),
+    "Index": _index,
+    "OwnIndices": _own_indices,
+    "Projection": _projection,
+    "Curve": _curve,
+    "Quotes": _curve,
+    "Fixings": lambda _, rates, __: [(None, _fixings(rates))],
+    "FixingsByIndex": lambda _, past, __: {name: _fixings(rates) for name, rates in past.items()},
+    "History": _history,
+    "Swaptions": _volatilities,
+    "Caps": _volatilities,
+    "DailyVolatilities": _matrices,
+}

@@ -18,7 +18,9 @@ class WorkerHealth(BaseModel):
 
 
 class Health(BaseModel):
-    status: Literal["ok", "degraded"] = Field(description="Degraded: the worker is down.")
+    status: Literal["ok", "starting", "degraded"] = Field(
+        description="Starting: the common cases are being compiled. Degraded: the worker is down."
+    )
     version: str
     device: str
     precision: str

@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import functools
 import json
-from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Annotated, Any, NamedTuple
+import threading
+from collections.abc import AsyncIterator, Callable
+from typing import Annotated, Any
 
 import jax
 from fastapi import Body, Depends, FastAPI, Request, Response
@@ -14,7 +16,7 @@ from fastapi_offline import FastAPIOffline
 
 from jaxrates import __version__
 from jaxrates.app import runtime
-from jaxrates.app.service import examples, inputs, lanes, replies, requests, work
+from jaxrates.app.service import examples, inputs, lanes, replies, work
 from jaxrates.app.service.fields import FORMS
 from jaxrates.app.service.gate import Gate, unavailable
 from jaxrates.app.service.lanes import CalibrationLane, PricingLane, Unavailable
@@ -42,66 +44,6 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
 }
 
 
-class _Route(NamedTuple):
-    """A POST to the path that is named after its work."""
-
-    work: Callable[[Any], str]
-    example: dict[str, Any]
-    reply: type[replies.Computed]
-    description: str
-
-
-_PRICING = (
-    _Route(
-        work.convexity,
-        examples.CONVEXITY,
-        replies.ConvexityReply,
-        "Convexity adjustments at many points, with their Greeks.",
-    ),
-    _Route(
-        work.price,
-        examples.PRICE,
-        replies.PriceReply,
-        "A book's values and convexity and, with `risk`, its deltas and Greeks.",
-    ),
-    _Route(
-        work.bermudan,
-        examples.BERMUDAN,
-        replies.BermudanReply,
-        "A Bermudan swaption in years, with its Greeks, its error and its upper bound.",
-    ),
-)
-_FITTING = (
-    _Route(
-        work.calibrate,
-        examples.CALIBRATION,
-        replies.CalibrationReply,
-        "A fit to a history or to one day's quotes. Its `model` serves the other routes.",
-    ),
-    _Route(
-        work.futures,
-        examples.FUTURES,
-        replies.FuturesReply,
-        "The recommended fit, and each SOFR future's convexity with its range and Greeks.",
-    ),
-    _Route(
-        work.series,
-        examples.SERIES,
-        replies.SeriesReply,
-        "A fit to the swaptions of each date, on the curve of that date.",
-    ),
-)
-
-
-def _endpoint(route: _Route, run: Callable[..., Awaitable[str]]) -> Callable[..., Any]:
-    async def endpoint(request: Any) -> Response:
-        return _reply(await run(route.work, request))
-
-    body = route.work.__annotations__["request"]
-    endpoint.__annotations__["request"] = Annotated[body, Body(examples=[route.example])]
-    return endpoint
-
-
 class _Compilations:
     def __init__(self) -> None:
         self.count = self._dropped = 0
@@ -119,7 +61,7 @@ class _Compilations:
 _COMPILATIONS = _Compilations()
 
 
-def warm() -> None:
+def _warm_up() -> None:
     """Compile the common cases, so that no client waits for them."""
     jax.monitoring.register_event_duration_secs_listener(_COMPILATIONS.hear)
     side_by_side(_warm, [examples.RECOMMENDED, examples.ROUGH, examples.HULL_WHITE])
@@ -127,12 +69,14 @@ def warm() -> None:
 
 def _warm(model: dict[str, Any]) -> None:
     for size in BLOCKS:
-        grid = {"model": model, "t": 1, "t1": 1, "t2": 2, "tau": [1] * size}
-        work.convexity(requests.ConvexityRequest.model_validate(grid))
-    work.price(requests.PriceRequest.model_validate(examples.PRICE | {"model": model}))
+        work.ROUTES["convexity"].answer(
+            {"model": model, "t": 1, "t1": 1, "t2": 2, "tau": [1] * size}
+        )
+    work.ROUTES["price"].answer(examples.PRICE | {"model": model})
 
 
 def create_app(token: str | None = None, worker: WorkerSettings | None = None) -> FastAPI:
+    warming = threading.Thread(target=_warm_up, daemon=True)
     pricing = PricingLane("pricing", lanes.PRICING_QUEUE, min(usable_cores(), 4))
     bermudans = PricingLane("Bermudan", lanes.BERMUDAN_QUEUE, 1)
     calibration = CalibrationLane(worker or WorkerSettings())
@@ -140,6 +84,7 @@ def create_app(token: str | None = None, worker: WorkerSettings | None = None) -
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         calibration.start()
+        warming.start()
         watching = asyncio.create_task(calibration.watch())
         yield
         watching.cancel()
@@ -156,14 +101,14 @@ def create_app(token: str | None = None, worker: WorkerSettings | None = None) -
     app.add_middleware(Gate, token=token)
     # The gate checks the token. This only tells the documentation about it.
     security = [Depends(HTTPBearer(auto_error=False))] if token else []
-    post: dict[str, Any] = {"responses": _REFUSALS, "dependencies": security}
 
     @app.get("/health")
     async def health() -> replies.Health:
         """Whether the service is up, on which device, and what the calibration worker is doing."""
         found = calibration.health()
+        up: Any = "starting" if warming.is_alive() else "ok"
         return replies.Health(
-            status="degraded" if found.state == "down" else "ok",
+            status="degraded" if found.state == "down" else up,
             version=__version__,
             device=str(jax.devices()[0]),
             precision=runtime.current_precision(),
@@ -171,23 +116,28 @@ def create_app(token: str | None = None, worker: WorkerSettings | None = None) -
             compilations=_COMPILATIONS.count,
         )
 
-    async def on_a_thread(function: Callable[[Any], str], request: Any) -> str:
-        _COMPILATIONS.trim()
-        # A Bermudan can take a thousand times as long as a swap, which must not wait behind it.
-        trades = getattr(request, "trades", ())
-        slow = function is work.bermudan or inputs.has_types(trades, CALLABLE)
-        return await (bermudans if slow else pricing).run(function, request)
+    def endpoint_of(route: work.Route) -> Callable[..., Any]:
+        async def endpoint(request: Any) -> Response:
+            body, answer = route.checked(request), functools.partial(work.answer, route.request)
+            if route.lane == "calibration":
+                return _reply(await calibration.run(answer, body))
+            _COMPILATIONS.trim()
+            # A Bermudan can take a thousand times as long as a swap, which must not wait behind it.
+            slow = route.lane == "Bermudan" or inputs.has_types(body.get("trades", ()), CALLABLE)
+            return _reply(await (bermudans if slow else pricing).run(answer, body))
 
-    for routes, run in ((_PRICING, on_a_thread), (_FITTING, calibration.run)):
-        for route in routes:
-            name = route.work.__name__
-            app.post(
-                f"/{name}",
-                name=name,
-                description=route.description,
-                response_model=route.reply,
-                **post,
-            )(_endpoint(route, run))
+        endpoint.__annotations__["request"] = Annotated[route.body, Body(examples=[route.example])]
+        return endpoint
+
+    for name, route in work.ROUTES.items():
+        app.post(
+            f"/{name}",
+            name=name,
+            description=route.request.__doc__,
+            response_model=route.reply,
+            responses=_REFUSALS,
+            dependencies=security,
+        )(endpoint_of(route))
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> Response:
