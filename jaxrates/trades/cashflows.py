@@ -32,6 +32,7 @@ class Cashflows:
     Attributes:
         periods: The floating coupons. Equal overnight ones are shared.
         floating, fixed: The legs. Places past the periods are the fixed legs' own payments.
+        dates: The periods of `floating` and of `fixed`.
         live: Which trades have a payment after today.
         horizon: Each trade's last date.
     """
@@ -46,7 +47,9 @@ class Cashflows:
         self.horizon = np.zeros(len(swap), int)
         np.maximum.at(self.horizon, floating.owner, np.maximum(floating.payment, floating.end))
         self.live, counted = still_counts(market, floating.owner, floating.payment)
-        owner, start, end, payment, accrual = floating if counted.all() else take(floating, counted)
+        floating = floating if counted.all() else take(floating, counted)
+        owner, start, end, payment, accrual = floating
+        self.dates = floating, floating
 
         future = trades.type == "future"
         terms = trades.lookback, trades.lockout, trades.shift, trades.averaged, future, swap
@@ -64,12 +67,25 @@ class Cashflows:
             self._payments, place = np.unique(fixed.payment, return_inverse=True)
             own = Weights(fixed.owner, len(self.periods.start) + place, fixed.accrual)
             self.fixed = concatenate([own, take(self.floating, ~swap[owner])])
+            self.dates = floating, concatenate([fixed, take(floating, ~swap[owner])])
 
     def missing_fixings(self) -> tuple[np.ndarray, np.ndarray]:
         """How many past fixings each of `periods` lacks, and the date of the first."""
         if self._market.index.is_term:
             return self._lacking, self._market.fixing_dates(self.periods.start)
         return missing_fixings(self._market, self.periods)
+
+    def accrued(self, rates: np.ndarray) -> np.ndarray:
+        """What each of `periods` has earned by today on a unit notional, given its whole rate."""
+        market, periods = self._market, self.periods.broadcast()
+        until = np.clip(market.today, periods.start, periods.end)
+        earned = rates[: len(until)] * market.accrual(periods.start, until)
+        running = (periods.start < until) & (until < periods.end)
+        if running.any() and not market.index.is_term:
+            past = take(periods._replace(end=until, lockout=0 * until), running)
+            known = resolve(market, past, convexity=False).accruals.known
+            earned[running] = np.where(past.averaged, known, np.expm1(known))
+        return earned
 
     def coupons(self, convexity: bool, sampled: bool = False) -> Coupons:
         """The arrays that price the legs. With `sampled`, a few days stand for all in convexity."""

@@ -9,10 +9,10 @@ from jax import Array
 from jaxrates.market.calendars import Dates, iso
 from jaxrates.market.schedules import Leg
 from jaxrates.numerics.blocks import Rows, capacity, take
-from jaxrates.numerics.jets import Carried, Sums
+from jaxrates.numerics.jets import Carried, Sums, without_derivatives
 from jaxrates.pricing.legs import Swap
 from jaxrates.pricing.options import in_the_money
-from jaxrates.trades.product import Pricing, Product
+from jaxrates.trades.product import Flows, Pricing, Product
 from jaxrates.trades.stages import Stage
 from jaxrates.trades.terms import still_counts, trade_legs
 from jaxrates.trades.underlyings import with_dates
@@ -42,11 +42,13 @@ class Values(NamedTuple):
 
     Attributes:
         excess: What volatility adds to the value: time value, or a CMS coupon's convexity.
+        value: The row's value, which `Option.value` fills in.
     """
 
     excess: Any
     rate: Any
     annuity: Any
+    value: Any = None
 
 
 def with_parity(rows: Rows, excess: Array, rate: Array, annuity: Array) -> tuple[Array, Values]:
@@ -68,10 +70,23 @@ class Option(Product):
     _rows: Rows
     _owner: np.ndarray
     _live: np.ndarray
+    _periods: Leg | None = None  # Those of the rows, if each is a coupon.
 
     def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Values]:
         values, details = self.stage(pricing, self._struck(pricing, strikes))
+        details = details and details._replace(value=without_derivatives(values))
         return self._by_trade(values), details
+
+    def cashflows(self, details: Values, strikes: np.ndarray) -> list[Flows]:
+        if self._periods is None:
+            return []
+        owner, start, end, payment, accrual = self._periods
+        notional, discount = self._notionals(), details.annuity / accrual
+        amount = notional * details.value / discount
+        earned = np.clip((self._market.today - start) / (end - start), 0, 1)
+        legs, rate = self._trades.type[owner], details.value / details.annuity
+        terms = notional, rate, amount, discount, earned * amount
+        return [take(Flows(owner, legs, start, end, payment, *terms), self._live[owner])]
 
     def money(self, details: Values) -> np.ndarray:
         return self._mean(details, details.annuity * details.rate)
@@ -111,7 +126,8 @@ class Option(Product):
         self._live, counted = still_counts(self._market, periods.owner, periods.payment)
         self._owner = periods.owner[counted]
         self.horizon = periods.payment[np.cumsum(np.bincount(periods.owner)) - 1]
-        return Leg(*take(periods, counted))
+        self._periods = Leg(*take(periods, counted))
+        return self._periods
 
     def _known_rates(self, fixes: Dates, needed: np.ndarray, published: Any = np.nan) -> np.ndarray:
         """Each row's term or swap rate if it is known, and otherwise NaN.

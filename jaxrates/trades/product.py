@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 
 from jaxrates.market.conventions import Market
@@ -15,17 +16,24 @@ from jaxrates.trades.trade import Report, Trades
 Details: TypeAlias = Any  # What a product's own `columns` and `money` read.
 
 
+@jax.tree_util.register_static
+class PathCount(int):
+    """A number of paths, which is part of a compiled program's shape."""
+
+
 class Pricing(NamedTuple):
     """What a trade is valued on. Any of its arrays may carry derivatives or scenarios.
 
     Attributes:
         base: In a scenario, the curves of the base market. A quadrature's directions are set on
             them, so that what depends on the model alone is computed once for all scenarios.
+        paths: Those that refine the price of an early exercise, if any.
     """
 
     curves: Curves
     dynamics: Dynamics | None
     base: Curves | None = None
+    paths: PathCount = PathCount()
 
     @property
     def model(self) -> Model:
@@ -36,6 +44,28 @@ class Pricing(NamedTuple):
         assert self.dynamics is not None
         curves = self.base if base and self.base else self.curves
         return assemble(self.dynamics, curves.discount), curves.projection
+
+
+class Flows(NamedTuple):
+    """Payments after today, with an entry for each. Amounts are signed, and dates day numbers.
+
+    Attributes:
+        owner: The trade's place in its product.
+        leg: Such as "fixed" or "floating".
+        rate, amount: What is expected under the measure of the payment date.
+        accrued: The part of the amount that has been earned by today.
+    """
+
+    owner: Any
+    leg: Any
+    start: Any
+    end: Any
+    payment: Any
+    notional: Any
+    rate: Any
+    amount: Any
+    discount: Any
+    accrued: Any
 
 
 class Product:
@@ -74,3 +104,11 @@ class Product:
     def columns(self, details: Details, strikes: np.ndarray) -> dict[str, np.ndarray]:
         """Results to show beside the value, such as `rate`."""
         raise NotImplementedError
+
+    def cashflows(self, details: Details, strikes: np.ndarray) -> list[Flows]:
+        """The scheduled payments, whose discounted sum is the value. An exercise right has none."""
+        return []
+
+    def cautions(self, dynamics: Dynamics | None) -> dict[str, np.ndarray]:
+        """`doubts` about pricing these trades with this model."""
+        return {}

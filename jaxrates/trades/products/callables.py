@@ -74,7 +74,7 @@ def bermudan_values(pricing: Pricing, rows: Calls) -> tuple[Array, Values]:
 
     legs, convexity, flows = entered(False)
     right = ExerciseRight(rows.exercises[0], legs.offsets[0], flows, entered(True)[2])
-    value = exercise_price(pricing.model.dynamics, right, n_paths=0)[0][None]
+    value = exercise_price(pricing.model.dynamics, right, n_paths=int(pricing.paths))[0][None]
     rate, annuity = (legs.rate() + convexity)[:, 0], legs.annuity[:, 0].sum(axis=-1)
     return value, Values(jnp.zeros_like(value), rate, annuity)
 

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxrates.market.conventions import Market
+from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import log_discount
 from jaxrates.pricing.cms import legs_cms_rate, legs_spread_option
 from jaxrates.pricing.legs import Swap
@@ -19,6 +20,11 @@ from jaxrates.trades.product import Pricing
 from jaxrates.trades.stages import Stage
 from jaxrates.trades.trade import Trades
 from jaxrates.trades.underlyings import maturities, on_shared_dates, standard_swaps
+
+_ONE_FACTOR = (
+    "With one factor, two swap rates move almost as one, so the spread's volatility is far too low "
+    "and the time value of {} with it. Price CMS spread options with two factors or more."
+)
 
 
 class CmsPeriods(NamedTuple):
@@ -59,7 +65,7 @@ def _annuity(pricing: Pricing, rows: CmsPeriods) -> Any:
 
 
 class _OnSwapRates(Option):
-    def _periods(self, *tenors: np.ndarray) -> CmsPeriods:
+    def _lay_out(self, *tenors: np.ndarray) -> CmsPeriods:
         market = self._market
         owner, start, _, payment, accrual = self._counted_periods()
         fixes = market.fixing_dates(start)
@@ -83,7 +89,7 @@ class CmsCoupons(_OnSwapRates):
     stage = Stage(cms_values, 4)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
-        self._rows = self._periods(trades.tenor)
+        self._rows = self._lay_out(trades.tenor)
 
     def _struck(self, pricing: Pricing, strikes: np.ndarray) -> CmsPeriods:
         return super()._struck(pricing, -self._trades.spread)
@@ -105,8 +111,12 @@ class CmsSpreads(_OnSwapRates):
     def _resolve(self, market: Market, trades: Trades) -> None:
         same = trades.tenor == trades.short_tenor
         self._report(self.rows[same], "short_tenor", "it must differ from 'tenor'")
-        self._rows = self._periods(trades.tenor, trades.short_tenor)
+        self._rows = self._lay_out(trades.tenor, trades.short_tenor)
 
     def columns(self, details: Values, strikes: np.ndarray) -> dict[str, np.ndarray]:
         life = self._rows.swap.expiry * ~self._rows.fixed
         return self._rate_and_volatility(details, strikes, life)
+
+    def cautions(self, dynamics: Dynamics | None) -> dict[str, np.ndarray]:
+        alone = dynamics is not None and len(dynamics.factors) == 1
+        return {_ONE_FACTOR: self.rows[self._live & alone]}

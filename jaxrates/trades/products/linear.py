@@ -6,10 +6,12 @@ import numpy as np
 
 from jaxrates.market.calendars import iso
 from jaxrates.market.conventions import Market
+from jaxrates.market.day_counts import DAY_COUNTS, year_fraction
+from jaxrates.numerics.blocks import take
 from jaxrates.numerics.jets import Carried, Sums, linear
 from jaxrates.trades.cashflows import Cashflows
 from jaxrates.trades.coupons import Coupons, days_to_fix, fixing_count
-from jaxrates.trades.product import Pricing, Product
+from jaxrates.trades.product import Flows, Pricing, Product
 from jaxrates.trades.projection import Projection, value_coupons
 from jaxrates.trades.terms import report_gaps
 from jaxrates.trades.trade import LINEAR, SWAPS, Report, Trades
@@ -66,6 +68,29 @@ class Linear(Product):
             "price": np.where(self._future, 100 * (1 - rate), np.nan),
             "convexity_bp": 1e4 * convexity * (1 if details.has_model else np.nan),
         }
+
+    def cashflows(self, details: Projected, strikes: np.ndarray) -> list[Flows]:
+        """A future's flows are all its margin, which is taken as paid when it ends."""
+        market, trades, flows = self._market, self._trades, self._flows
+        (rates, _, discounts), found = details.coupons, []
+        legs = {"floating": flows.floating, "fixed": flows.fixed}
+        for (name, leg), dates in zip(legs.items(), flows.dates, strict=True):
+            (owner, place, accrual), (start, end, payment) = leg, dates[1:4]
+            until = np.clip(market.today, start, end)
+            if name == "floating":
+                notional, rate = trades.notional[owner], rates[place] + trades.spread[owner]
+                earned = trades.spread[owner] * market.accrual(start, until)
+                earned += flows.accrued(rates)[place]
+            else:
+                notional, rate = -trades.notional[owner], strikes[owner]
+                by_count = [year_fraction(each, start, until) for each in DAY_COUNTS]
+                earned = rate * np.choose(trades.fixed_day_count[owner], by_count)
+            accrued = notional * earned * np.isin(trades.type[owner], (*SWAPS, "coupon"))
+            terms = notional, rate, notional * rate * accrual, discounts[place], accrued
+            due = flows.live[owner] & ((rate != 0) | (name == "floating"))
+            names = np.full(len(owner), name)
+            found.append(take(Flows(owner, names, start, end, payment, *terms), due))
+        return found
 
     def _check(self, report: Report) -> np.ndarray:
         """Report what cannot be priced, and return the finished trades whose rate is not known."""
