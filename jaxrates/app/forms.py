@@ -125,8 +125,8 @@ def _number(text: str, option: Option) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        shape = f" in {option.form.metavar}" if option.form.metavar else ""
-        raise InputError(f"`{option.name}=` needs finite numbers{shape}, got {text!r}")
+        shape = f" {option.form.metavar}" if ":" in (option.form.metavar or "") else ""
+        raise InputError(f"`{option.name}=`{shape} needs a finite number, got {text!r}")
     return value
 
 

@@ -132,8 +132,9 @@ class Computation(Report):
 
 @contextlib.contextmanager
 def within(name: str) -> Iterator[None]:
-    """Start an error with the option that it is about."""
+    """Note on an error which option it is about. The service starts its message with that."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        error.add_note(name)
+        raise

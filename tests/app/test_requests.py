@@ -268,6 +268,8 @@ MANY_STEPS["factors"][0]["driver"]["sigma"] |= {"times": [*range(1, 30)], "sigma
         ("price", {"index": {"name": "OWN"}}, "^index: .* needs its currency"),
         ("price", {"projection": dict.fromkeys("abcde", quotes(OIS))}, "at most 4 items"),
         ("price", {"projection": {"LIBOR": quotes(OIS)}}, "^projection: "),
+        ("price", {"indices": [{"name": "OWN"}]}, "^indices: 'OWN' has no curve"),
+        ("calibrate", {"history": WIDE | {"maturities": [*range(1, 42)]}}, "^history: .*too short"),
         ("bermudan", {"exercises": [1] * 121}, "at most 120 items"),
         ("bermudan", {"exercises": [9]}, "after the last payment"),
         ("bermudan", {"payment_times": [9] * 481}, "at most 480 items"),

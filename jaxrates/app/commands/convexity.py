@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from jaxrates.model.model import Model
     from jaxrates.study.adjustments import Adjustments
 
+_STARTS = "1,2,5,10,20"
+
 
 def _time(what: str, usual: str, default: str | None = None) -> Value:
     """A field must be given, and is not crossed with the others."""
@@ -37,7 +39,7 @@ class Convexity(Computation):
     t1: Value = _time(
         "Start of the period",
         ". Each time is a number, a list or FIRST:LAST:COUNT, and all are combined",
-        "1,2,5,10,20",
+        _STARTS,
     )
     t: Value = _time("Observation time", "; t1 by default")
     t2: Value = _time("End of the period", "; t1 + 0.25 by default")
@@ -59,9 +61,8 @@ class Convexity(Computation):
         try:
             found = self.run()
         except InputError as error:
-            starts = f"from {min(self.t1):g} to {max(self.t1):g}"
             raise InputError(
-                f"{error} (--t1 is {starts}, and --t and --tau default to it)"
+                f"{error} (--t and --tau default to --t1, and that to {_STARTS})"
             ) from None
         if (sigma := self.sigma) is not None and 0.1 < sigma != 1:  # 1 is the paper's
             doubt = f"--sigma {sigma:g} is {1e4 * sigma:,.0f} bp a year. Real rates are near 0.01."

@@ -70,8 +70,11 @@ def filled(kind: type[Request], body: inputs.Body) -> Request:
 
 
 def answer(kind: type[Request], body: inputs.Body) -> str:
-    request = filled(kind, body)
-    reply = _naming_fields(request.document(request.run())) | runtime.computed_on()
+    try:
+        request = filled(kind, body)
+        reply = _naming_fields(request.document(request.run())) | runtime.computed_on()
+    except InputError as error:
+        raise InputError(": ".join([*getattr(error, "__notes__", ()), str(error)])) from None
     return to_json(reply, inf_nan_mode="null", fallback=lambda array: array.tolist()).decode()
 
 
