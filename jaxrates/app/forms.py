@@ -44,7 +44,7 @@ class Flags(dict[str, Value]):
         if isinstance(paths, list):
             return [self.file(path, role, main=main) for path in paths]
         plain = main or not role
-        given = {name: self.get(name) for name in LAYOUT if plain}
+        given: dict[str, Value] = {name: self.get(name) for name in LAYOUT if plain}
         given |= {name: x for name in LAYOUT if (x := self.get(f"{role}_{name}")) is not None}
         arguments = {name: f"{role}_{name}" for name in LAYOUT if not plain}
         return File(paths, **given, arguments=arguments | {"unit": self.unit_flag(role)})
