@@ -5,7 +5,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "jaxrates"
 LAYERS = (
-    "errors text extras cores",
+    "errors text extras progress cores",
     "numerics",
     "model",
     "pricing",

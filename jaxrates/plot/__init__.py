@@ -2,6 +2,7 @@
 
 from jaxrates.plot.estimates import adjustments, components, shocks
 from jaxrates.plot.fits import correlations, fit, profile, residuals, rolling
+from jaxrates.plot.losses import losses
 from jaxrates.plot.series import series
 from jaxrates.plot.values import bars, convexity, curves, hurst, paths, yields
 
@@ -14,6 +15,7 @@ __all__ = [
     "curves",
     "fit",
     "hurst",
+    "losses",
     "paths",
     "profile",
     "residuals",

@@ -1,7 +1,7 @@
 """Monte Carlo prices and pathwise Greeks, in chunks that leave no paths behind."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +14,7 @@ from jaxrates.errors import InputError
 from jaxrates.model.component import as_pytree
 from jaxrates.model.model import Model, dynamics_parameters
 from jaxrates.numerics.arrays import Numbers, is_concrete, promote, require
+from jaxrates.progress import shown
 from jaxrates.simulation.devices import Devices, as_devices, on_each, placed
 from jaxrates.simulation.moments import Estimate, Moments, as_estimate, merged, pooled
 from jaxrates.simulation.normals import as_key
@@ -113,7 +114,7 @@ def monte_carlo(
     job = _Job(request, fingerprint, names, sampling, digits, chunk, chunks, chosen)
 
     total = None
-    for done in _shown(range(rounds), progress):
+    for done in shown(range(rounds), "Simulating", progress and not jax.process_index()):
         bounds = np.array([done * chunks * chunk * len(chosen), groups * group], np.uint32)
         moments = _round(payoff, inputs, key, bounds, job)
         total = moments if total is None else merged(total, moments)
@@ -141,18 +142,6 @@ def _fingerprint(payoff: Callable[[Paths], Array], shape: tuple[int, ...], dtype
     if not is_concrete(program.consts):
         return object()
     return str(program.jaxpr), tuple(np.asarray(value).tobytes() for value in program.consts)
-
-
-def _shown(rounds: range, progress: bool) -> Iterable[int]:
-    if not progress or len(rounds) < 2 or jax.process_index():
-        return rounds
-    from rich.console import Console  # slow to import
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
-        return rounds
-    return track(rounds, "Simulating", console=console, transient=True)
 
 
 @functools.partial(jax.jit, static_argnums=4)

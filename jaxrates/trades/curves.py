@@ -21,8 +21,8 @@ from jaxrates.model.model import assemble
 from jaxrates.model.theta import Theta
 from jaxrates.numerics.arrays import as_floats
 from jaxrates.numerics.blocks import capacity, pad, take
-from jaxrates.numerics.jets import Carried, Jet, without_derivatives
-from jaxrates.pricing.legs import ModelCurve
+from jaxrates.numerics.jets import Carried, without_derivatives
+from jaxrates.pricing.legs import Curves, ModelCurve
 from jaxrates.trades.bootstrap import (
     Equations,
     bootstrap,
@@ -32,7 +32,7 @@ from jaxrates.trades.bootstrap import (
 )
 from jaxrates.trades.coupons import Coupons
 from jaxrates.trades.instruments import resolve_instruments, unfixed_futures
-from jaxrates.trades.projection import log_convexities
+from jaxrates.trades.projection import log_convexities, value_coupons
 from jaxrates.trades.stages import in_double, on_host, whole
 
 _LARGEST_RATE = 0.6
@@ -45,11 +45,13 @@ class CurveSource:
 
     Attributes:
         names, quotes: The inputs. A rate is a decimal, and a future is quoted by its rate.
+        spans: The times at which each one's rate starts and ends, if they are all rates.
         padded: The curve to price on, in a shape that does not depend on its number of nodes.
     """
 
     names: list[str]
     quotes: np.ndarray
+    spans: np.ndarray | None = None
     padded: Any
 
     def __init__(self) -> None:
@@ -60,10 +62,12 @@ class CurveSource:
         """The curve as its user sees it."""
         raise NotImplementedError
 
-    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+    def on(
+        self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None, same: bool
+    ) -> Curve:
         """`padded` on other quotes, another model and, if it only projects, another discount curve.
 
-        Jets must have the values that it was made from.
+        With `same`, they have the values that it was made from, and differ only in what they carry.
         """
         raise NotImplementedError
 
@@ -89,12 +93,16 @@ class GivenCurve(CurveSource):
                 self.names += names
                 quotes.append(np.asarray(leaf, float).ravel())
         self.quotes = np.concatenate(quotes)
+        if type(curve) is InterpolatedCurve:
+            self.spans = np.outer([0, 1], np.asarray(curve.times))
 
     @property
     def curve(self) -> Any:
         return self._curve
 
-    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+    def on(
+        self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None, same: bool
+    ) -> Curve:
         leaves, structure = jax.tree.flatten(self._shaped)
         for number, places in self._places.items():
             shape = np.shape(leaves[number])
@@ -149,11 +157,14 @@ class VendorCurve(_Interpolated):
         super().__init__(interpolation)
         self._found = found = finished_nodes(market, quotes)
         self.names, self.quotes = found.names, found.rates
+        self.spans = np.outer([0, 1], found.times)
         self.notes += found.notes
         self.warnings += found.warnings
         self._set_nodes(found.names, found.times, found.zero_rates)
 
-    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+    def on(
+        self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None, same: bool
+    ) -> Curve:
         found = self._found
         terms = pad((quotes, found.periods, found.years / found.times), len(self.padded.times))
         with in_double(quotes):
@@ -189,6 +200,7 @@ class BuiltCurve(_Interpolated):
         self._discount = None if discount is None else discount.padded
         self._order = order = np.argsort(found.pillars)
         self._times = market.time(found.pillars[order])
+        self.spans = market.time(np.stack([found.starts, found.pillars]))
         quotes = np.asarray(as_floats("a curve's quotes", quotes), float)
         if quotes.shape != found.future.shape:
             raise InputError("A curve needs one number for each instrument.")
@@ -208,14 +220,28 @@ class BuiltCurve(_Interpolated):
             )
         self._set_nodes([found.names[i] for i in order], self._times, zero_rates)
 
-    def on(self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None) -> Curve:
+    def on(
+        self, quotes: Carried, dynamics: Dynamics | None, discount: Curve | None, same: bool
+    ) -> Curve:
         convexity = self._convexity
         if dynamics is not self._dynamics:
             convexity = log_convexities(dynamics, self._found.coupons)
         terms = self.padded, discount, self._equations(len(self.names), quotes, convexity)
         with in_double(terms):
-            zero_rates = whole(bootstrap, *terms, solved=isinstance(quotes, Jet))
+            zero_rates = whole(bootstrap, *terms, solved=same)
         return self.padded.through(on_host(zero_rates))
+
+    def unit_deltas(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each instrument's slope in its own quote, and which are futures.
+
+        It is that of paying fixed on a unit notional, or of one contract. No other quote moves it.
+        """
+        found = self._found
+        curves = (
+            Curves(self.padded) if self._discount is None else Curves(self._discount, self.padded)
+        )
+        (_, discounts), _ = value_coupons(curves, None, found.coupons)
+        return found.sizes * (found.fixed @ discounts), found.future
 
     def _solve(self, count: int) -> np.ndarray:
         """The zero rates that fit the first `count` quotes."""

@@ -30,6 +30,7 @@ class Instruments(NamedTuple):
     Attributes:
         pillars: The date of each instrument's node.
         floating, fixed: Accruals, with a row for each instrument and a column for each coupon.
+        sizes: The `notional` of one futures contract as `Trades` has it, and otherwise one.
     """
 
     names: list[str]
@@ -38,6 +39,8 @@ class Instruments(NamedTuple):
     coupons: Coupons
     floating: np.ndarray
     fixed: np.ndarray
+    starts: np.ndarray
+    sizes: np.ndarray
 
 
 @lru_cache(maxsize=8)  # A book is often priced again on new quotes for the same instruments.
@@ -76,8 +79,10 @@ def resolve_instruments(market: Market, names: tuple[str, ...], convexity: bool)
         np.add.at(accruals, (leg.owner, leg.place), leg.accrual)
         return accruals
 
-    legs = map(matrix, (flows.floating, flows.fixed))
-    return Instruments(list(names), future, pillars, coupons, *legs)
+    floating, fixed = map(matrix, (flows.floating, flows.fixed))
+    sizes = np.ones(len(names))
+    sizes[future] = -100 * quoted_contracts(market, np.array(names)[future].tolist()).point_value
+    return Instruments(list(names), future, pillars, coupons, floating, fixed, trades.start, sizes)
 
 
 @lru_cache(maxsize=8)

@@ -105,6 +105,13 @@ class Product:
         """Results to show beside the value, such as `rate`."""
         raise NotImplementedError
 
+    def dates(self) -> np.ndarray:
+        """Each trade's start and end. Those of a schedule are moved to business days."""
+        trades = self._trades
+        dates = np.stack([trades.start, trades.end])
+        as_given = np.isin(trades.type, ("coupon", "future", "bond_option"))
+        return np.where(as_given, dates, self._market.calendar.modified_following(dates))
+
     def cashflows(self, details: Details, strikes: np.ndarray) -> list[Flows]:
         """The scheduled payments, whose discounted sum is the value. An exercise right has none."""
         return []

@@ -9,16 +9,22 @@ import numpy as np
 from jax import Array
 
 from jaxrates.errors import InputError
+from jaxrates.model.curves import Curve
 from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model, dynamics_parameters, substitute
 from jaxrates.model.tables import with_carried_tables
 from jaxrates.numerics.arrays import Numbers, as_floats, is_concrete
-from jaxrates.numerics.jets import Carried, variables, without_derivatives
+from jaxrates.numerics.blocks import pad, take
+from jaxrates.numerics.jets import Batch, Carried, variables
+from jaxrates.progress import shown
 from jaxrates.trades.bootstrap import room_for
 from jaxrates.trades.curves import CurveSource
-from jaxrates.trades.value import ResolvedBook, State, build
+from jaxrates.trades.product import Details
+from jaxrates.trades.value import ResolvedBook, State
 
 BASIS_POINT = 1e-4
+_SCENARIOS = 32  # In a batch. What depends on the model alone is computed once for each batch.
+_GAMMA_TRADES = 500  # At a time, as each of their periods has a whole matrix.
 
 
 def parameter_places(model: Model | None) -> dict[str, np.ndarray]:
@@ -66,6 +72,7 @@ class Marked:
         model: Model | None,
         dynamics: Dynamics | None,
         risk: bool,
+        paths: int = 0,
     ) -> None:
         self.book, self.sources, self.model = book, sources, model
         prefixes = ["", *(f"{market.index.name} " for market in book.markets[1:])]
@@ -74,20 +81,54 @@ class Marked:
         self.quotes = np.concatenate([source.quotes for source in sources])
         self._places = parameter_places(model)
         self._first = sum(map(np.size, self._places.values()))
-        self._state = State([source.padded for source in sources], dynamics)
+        self._state = State([source.padded for source in sources], dynamics, None, paths)
         if risk:
             count = self._first + room_for(len(self.quotes))
-            self._state = build(sources, variables(self.quotes, self._first, count), dynamics)
+            self._state = self.moved(
+                variables(self.quotes, self._first, count), dynamics, same=True
+            )
 
     @cached_property
     def strikes(self) -> np.ndarray:
         return self.book.strikes(self._state)
 
-    def results(self) -> tuple[Carried, dict[str, np.ndarray]]:
-        """Each trade's value, and the columns of a table of results."""
-        values, details = self.book.values(self._state, self.strikes)
-        pv = without_derivatives(values) + 0.0  # No negative zeros.
-        return values, {"pv": pv} | self.book.columns(details, self.strikes)
+    @cached_property
+    def results(self) -> tuple[Carried, list[Details]]:
+        """Each trade's value, and the details of each of the book's products."""
+        return self.book.values(self._state, self.strikes)
+
+    def moved(self, quotes: Carried, dynamics: Dynamics | None, same: bool = False) -> State:
+        """The curves built on these quotes. With `same`, those have the base market's values."""
+        curves, start = list[Curve](), 0
+        for source in self.sources:
+            own = take(quotes, slice(start, start := start + len(source.names)))
+            curves.append(source.on(own, dynamics, curves[0] if curves else None, same))
+        return self._state._replace(curves=curves, dynamics=dynamics)
+
+    def values(self, quotes: Carried, dynamics: Dynamics | None) -> Carried:
+        """Each trade's value on other quotes and factors, with the base market's strikes."""
+        state = self.moved(quotes, dynamics)._replace(base=self._state.curves)
+        return self.book.values(state, self.strikes)[0]
+
+    def gamma(self) -> np.ndarray:
+        """The total's second derivatives in the quotes, for a basis point in each."""
+        count = len(self.quotes)
+        quotes = variables(self.quotes, 0, room_for(count), second=True)
+        state, total = self.moved(quotes, ready(self.model), same=True), np.zeros((count, count))
+        for rows, part in self.book.parts(_GAMMA_TRADES):
+            total += part.values(state, self.strikes[rows])[0].curvature.sum(axis=0)[:count, :count]
+        return BASIS_POINT**2 * (total + total.T) / 2
+
+    def scenarios(self, shifts: np.ndarray, progress: bool) -> np.ndarray:
+        """Each trade's profit in each row of shifts, which are in basis points."""
+        quotes = self.quotes + BASIS_POINT * np.vstack([0 * shifts[0], shifts])
+        values = np.empty((len(quotes), len(self.strikes)))
+        for start in shown(range(0, len(quotes), _SCENARIOS), "Scenarios", progress):
+            some = quotes[start : start + _SCENARIOS]
+            batch = self.values(Batch(pad(some, _SCENARIOS, "edge").T), self._state.dynamics)
+            values[start : start + _SCENARIOS] = batch.values.T[: len(some)]
+        values[1:] -= values[0]
+        return values[1:]
 
     def deltas(self, slopes: np.ndarray) -> np.ndarray:
         """For a basis point, from the slopes of `results` or of any sums of them."""
@@ -98,11 +139,10 @@ class Marked:
 
     def function(self) -> Callable[..., Array]:
         """Each trade's value as a function of the quotes and the model."""
-        strikes, base = self.strikes, self._state.curves
+        _ = self.strikes  # before anything is traced
 
         def value(quotes: Any, model: Model | None) -> Any:
-            state = build(self.sources, quotes, ready(model))._replace(base=base)
-            return self.book.values(state, strikes)[0]
+            return self.values(quotes, ready(model))
 
         traced = jax.jit(value)
 

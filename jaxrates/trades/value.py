@@ -1,6 +1,8 @@
 """A resolved book's values, as one function of the curves' quotes and the model."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +15,7 @@ from jaxrates.numerics.blocks import concatenate, take
 from jaxrates.numerics.jets import Carried, Sums
 from jaxrates.numerics.programs import side_by_side
 from jaxrates.pricing.legs import Curves
-from jaxrates.trades.curves import CurveSource
-from jaxrates.trades.product import Details, Pricing, Product
+from jaxrates.trades.product import Details, PathCount, Pricing, Product
 from jaxrates.trades.products import PRODUCTS
 from jaxrates.trades.trade import Report, Trades
 
@@ -31,21 +32,14 @@ class State(NamedTuple):
     curves: Sequence[Curve]
     dynamics: Dynamics | None
     base: Sequence[Curve] | None = None
+    paths: int = 0
 
     def of(self, index: int) -> Pricing:
         def pair(curves: Sequence[Curve]) -> Curves:
             return Curves(curves[0], curves[index] if index else None)
 
-        return Pricing(pair(self.curves), self.dynamics, pair(self.base) if self.base else None)
-
-
-def build(sources: Sequence[CurveSource], quotes: Carried, dynamics: Dynamics | None) -> State:
-    """The curves on these quotes, which follow one another. All are built on the first."""
-    curves, start = list[Curve](), 0
-    for source in sources:
-        own = take(quotes, slice(start, start := start + len(source.names)))
-        curves.append(source.on(own, dynamics, curves[0] if curves else None))
-    return State(curves, dynamics)
+        base = pair(self.base) if self.base else None
+        return Pricing(pair(self.curves), self.dynamics, base, PathCount(self.paths))
 
 
 class ResolvedBook:
@@ -88,6 +82,25 @@ class ResolvedBook:
                 strikes[product.rows] = np.where(np.isnan(own), money, own)
         return strikes
 
+    def with_strikes(self, strikes: np.ndarray) -> "ResolvedBook":
+        struck = copy.copy(self)
+        struck.trades = self.trades._replace(strike=strikes)
+        return struck
+
+    def parts(self, size: int) -> Iterator[tuple[slice, "ResolvedBook"]]:
+        """The trades as books of at most `size`, each with its places."""
+        if (count := len(self.trades.row)) <= size:
+            yield slice(count), self
+            return
+        for start in range(0, count, size):
+            trades = take(self.trades, rows := slice(start, start + size))
+            yield (
+                rows,
+                ResolvedBook(
+                    self.markets, trades._replace(row=trades.row - start), lambda *_: None
+                ),
+            )
+
     def columns(self, details: Sequence[Details], strikes: np.ndarray) -> dict[str, np.ndarray]:
         """The results beside each trade's value, which are NaN where one does not apply."""
         columns = {name: np.full(len(strikes), np.nan) for name in COLUMNS}
@@ -101,11 +114,30 @@ class ResolvedBook:
     @property
     def doubts(self) -> dict[str, np.ndarray]:
         """Warnings, with {} for the ids, and which trades each is about."""
+        return self._gathered(lambda product: product.doubts)
+
+    def cautions(self, dynamics: Dynamics | None) -> dict[str, np.ndarray]:
+        """The same, about pricing with this model."""
+        return self._gathered(lambda product: product.cautions(dynamics))
+
+    def _gathered(self, of: Callable[[Product], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
         found: dict[str, np.ndarray] = {}
         for product in self.products:
-            for text, rows in product.doubts.items():
+            for text, rows in of(product).items():
                 found.setdefault(text, np.zeros(len(self.trades.row), bool))[rows] = True
         return found
+
+    @cached_property
+    def dates(self) -> dict[str, np.ndarray]:
+        """Each trade's start, end and expiry, from the first product that it is in."""
+        dates = np.stack([self.trades.start, self.trades.end])
+        for product in reversed(self.products):
+            dates[:, product.rows] = product.dates()
+        return {"start": dates[0], "end": dates[1], "expiry": self.trades.expiry}
+
+    @cached_property
+    def has_strike(self) -> np.ndarray:
+        return ~np.isin(self.trades.type, ("coupon", "cms"))
 
     @property
     def horizons(self) -> np.ndarray:

@@ -1,0 +1,161 @@
+"""A book's trades with their names and labels, and how they are put on a market."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
+from warnings import warn
+
+import numpy as np
+
+from jaxrates.book.curves import BookCurves, projected, refuse_tracers
+from jaxrates.errors import InputError, renamed
+from jaxrates.io.inputs import CurveOptions, ModelSource, QuoteSource, Remarks, load_model
+from jaxrates.market.calendars import iso
+from jaxrates.market.conventions import Market
+from jaxrates.model.curves import Curve, InterpolatedCurve
+from jaxrates.model.model import Model
+from jaxrates.numerics.arrays import is_double
+from jaxrates.numerics.blocks import take
+from jaxrates.text import listed, quoted
+from jaxrates.trades.risk import Marked, ready
+from jaxrates.trades.stages import in_double
+from jaxrates.trades.value import ResolvedBook
+
+_EXTRAPOLATION = 1 / 12  # Years past the curve's last node that need no warning.
+
+
+class MarketArguments(TypedDict, total=False):
+    """The arguments of `Book.price` that describe a market, beside its discount curve."""
+
+    projection: Mapping[Any, QuoteSource | Curve] | None
+    model: ModelSource
+    interpolation: str
+    curve_unit: str | None
+    compounding: str | None
+    day_count: str | None
+    n_paths: int
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """Resolved trades, and what their user knows them by.
+
+    Attributes:
+        labels: Columns of text, by header.
+        remarks: On the trades and the fixings.
+        markets_on: The same indices with their fixings, on another date.
+    """
+
+    book: ResolvedBook
+    ids: np.ndarray
+    labels: Mapping[str, np.ndarray]
+    remarks: Remarks
+    date_order: str | None
+    markets_on: Callable[[Any], list[Market]]
+
+    def named(self, rows: np.ndarray) -> str:
+        return listed(map(quoted, self.ids[rows]))
+
+    def worded(self, doubts: Mapping[str, np.ndarray]) -> list[str]:
+        return [text.format(names) for text, rows in doubts.items() if (names := self.named(rows))]
+
+    def mark(
+        self,
+        curve: QuoteSource | Curve | None,
+        risk: bool = False,
+        *,
+        projection: Mapping[Any, QuoteSource | Curve] | None = None,
+        model: ModelSource = None,
+        interpolation: str = "log-linear",
+        curve_unit: str | None = None,
+        compounding: str | None = None,
+        day_count: str | None = None,
+        n_paths: int = 0,
+    ) -> tuple[Marked, Remarks]:
+        """The book on a market, and what there is to say of both."""
+        keys = projected(projection).values()
+        refuse_tracers(curve, model, *((projection or {})[key] for key in keys))
+        if not isinstance(n_paths, int | np.integer) or not (n_paths == 0 or n_paths >= 4):
+            raise InputError(f"`n_paths=` must be 0 or a whole number from 4, got {n_paths!r}.")
+        book, remarks = self.book, Remarks(self.remarks)
+        if (model := load_model(model, book.markets[0], remarks)) is None:
+            if needy := [product.rows for product in book.products if product.needs_model]:
+                options = self.named(np.unique(np.concatenate(needy)))
+                raise InputError(f"Options need a model (`model=`): {options}.")
+            remarks.notes.append("No model was given, so there is no convexity.")
+        making = CurveOptions(interpolation, curve_unit, self.date_order, compounding, day_count)
+        dynamics = ready(model, risk)
+        found = renamed(BookCurves, unit="curve_unit")(
+            book.markets,
+            lambda at: self.named(book.trades.market == at),
+            *(curve, projection, model, dynamics, making),
+        )
+        remarks.keep(found.notes, found.warnings)
+        remarks.keep(warnings=self._extrapolated([source.curve for source in found.curves]))
+        remarks.keep(warnings=self.worded(book.cautions(dynamics)) + _lost_digits(model))
+        return Marked(book, found.curves, model, dynamics, risk, int(n_paths)), remarks
+
+    def mark_aloud(self, curve: Any, market: MarketArguments, risk: bool = False) -> Marked:
+        """`mark` for a result that has no place for warnings, which are therefore issued."""
+        marked, remarks = self.mark(curve, risk, **market)
+        for doubt in dict.fromkeys(remarks.warnings):
+            warn(doubt, stacklevel=3)
+        return marked
+
+    def require_finite(self, values: np.ndarray) -> None:
+        if broken := self.named(~np.isfinite(values)):
+            raise InputError(
+                f"No finite value comes out for {broken}. Check the curve, and that the model's "
+                "volatility is a decimal such as 0.01."
+            )
+
+    def struck(self, marked: Marked) -> "Holdings":
+        return replace(self, book=self.book.with_strikes(marked.strikes))
+
+    def on(self, day: int, rows: np.ndarray, fixing: np.ndarray) -> "Holdings":
+        """Some of the trades on another day, with their column `fixing` for that day."""
+        trades = take(self.book.trades._replace(fixing=fixing), rows)
+        ids, faults = self.ids[rows], list[str]()
+
+        def report(bad: Any, _: str | None, cause: Any) -> None:
+            for row in np.arange(len(ids))[bad]:
+                faults.append(
+                    f"{quoted(ids[row])}: {cause if isinstance(cause, str) else cause(row)}."
+                )
+
+        book = ResolvedBook(
+            self.markets_on(iso(day)), trades._replace(row=np.arange(len(ids))), report
+        )
+        if faults:
+            raise InputError("\n".join([f"The book cannot be priced on {iso(day)}.", *faults[:20]]))
+        return replace(self, book=book, ids=ids, labels=take(dict(self.labels), rows))
+
+    def _extrapolated(self, curves: Sequence[Any]) -> list[str]:
+        markets, on = self.book.markets, self.book.trades.market
+        cautions, horizons = [], markets[0].time(self.book.horizons)
+        for at, curve in enumerate(curves):
+            if isinstance(curve, InterpolatedCurve):
+                last = float(np.asarray(curve.times)[-1])
+                rows = (horizons > last + _EXTRAPOLATION) & ((on == at) | (at == 0))
+                if beyond := self.named(rows):
+                    name = f"{markets[at].index.name} curve" if at else "curve"
+                    cautions.append(
+                        f"The {name} ends after {last:.3g} years, and its last forward rate is "
+                        f"carried on for {beyond}."
+                    )
+        return cautions
+
+
+def _lost_digits(model: Model | None) -> list[str]:
+    with in_double():
+        if not is_double(float):
+            return [
+                "JAX is in float32 and has no CPU to work in float64 on, so values keep only about "
+                "four digits and a small delta may have the wrong sign. Add cpu to JAX_PLATFORMS."
+            ]
+    if is_double(float) or model is None:
+        return []
+    return [
+        "JAX is in float32, so convexity, Greeks and options' values keep only about four digits, "
+        "and options' deltas three of the largest one. For money, compute in float64."
+    ]
