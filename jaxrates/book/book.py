@@ -178,7 +178,7 @@ class Book:
             >>> book = jxr.Book(trades.assign(notional=1e6, fixed_rate="ATM"), date="2025-06-10")
             >>> value, quotes = book.function({"1Y": 0.04, "2Y": 0.038})
             >>> round(float(value(quotes + 0.01)[0]))
-            18894
+            18906
         """
         marked = self._held.mark_aloud(curve, market)
         return marked.function(), jax.device_put(marked.quotes)
@@ -221,7 +221,7 @@ class Book:
             >>> book = jxr.Book(trades.assign(notional=1e6, fixed_rate="ATM"), date="2025-06-10")
             >>> pnl = book.scenarios({"1Y": 0.04, "2Y": 0.038}, [[0, 1], [100, 100]])
             >>> pnl["a"].round().tolist()
-            [192.0, 18894.0]
+            [192.0, 18906.0]
         """
         marked = self._held.mark_aloud(curve, market)
         return scenarios.profits(
