@@ -121,8 +121,11 @@ class Option(Product):
         rate = np.where(self._live, self.money(values), np.nan)
         return {"rate": rate, "normal_volatility": volatility}
 
+    def _all_periods(self) -> Leg:
+        return trade_legs(self._market, self._trades)[1]
+
     def _counted_periods(self) -> Leg:
-        _, periods = trade_legs(self._market, self._trades)
+        periods = self._all_periods()
         self._live, counted = still_counts(self._market, periods.owner, periods.payment)
         self._owner = periods.owner[counted]
         self.horizon = periods.payment[np.cumsum(np.bincount(periods.owner)) - 1]

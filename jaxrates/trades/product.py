@@ -11,6 +11,7 @@ from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model, assemble
 from jaxrates.numerics.jets import Carried
 from jaxrates.pricing.legs import Curves
+from jaxrates.trades.declarations import Column, TradeType
 from jaxrates.trades.trade import Report, Trades
 
 Details: TypeAlias = Any  # What a product's own `columns` and `money` read.
@@ -72,14 +73,14 @@ class Product:
     """Trades of some types, on one index.
 
     Attributes:
-        types: Those that it prices. A trade in two products is worth their sum, and has its
-            strike at the money and its other results from the first.
+        types, reads: The types and the columns that it adds to the trades table.
         rows: The trades' places in their source.
         horizon: The last date on which each needs its curves.
         notes, doubts: How they were read, and warnings with {} for the ids of these rows.
     """
 
-    types: ClassVar[Sequence[str]]
+    types: ClassVar[Sequence[TradeType]] = ()
+    reads: ClassVar[Sequence[Column]] = ()
     needs_model: ClassVar[bool] = True
 
     def __init__(self, market: Market, trades: Trades, report: Report) -> None:
@@ -88,6 +89,15 @@ class Product:
         self.notes: list[str] = []
         self.doubts: dict[str, np.ndarray] = {}
         self._resolve(market, trades)
+
+    @classmethod
+    def prices(cls, trades: Trades) -> np.ndarray:
+        """Which trades are its own.
+
+        A trade in two products is worth their sum, and has its strike at the money and its other
+        results from the first.
+        """
+        return np.isin(trades.type, [each.name for each in cls.types])
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         """Lay out the trades as arrays, and report any that cannot be priced."""

@@ -1,23 +1,12 @@
 """A book's trades as columns of plain data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 SWAPS = ("swap", "cancellable")
 LINEAR = ("coupon", "swap", "future", "fra")
-OPTIONS = (
-    "cap",
-    "floor",
-    "swaption",
-    "cms",
-    "bond_option",
-    "bermudan",
-    "cancellable",
-    "cms_spread_cap",
-    "cms_spread_floor",
-)
 NO_DATE = -1
 MOST_DAYS = 30  # The longest lookback and lockout, in business days.
 
@@ -45,6 +34,8 @@ class Trades(NamedTuple):
         call_frequency: Months between exercise dates.
         notice: Business days from an exercise to the start of the period that it enters or ends.
         sold: Whether it is the counterparty who may cancel.
+        from_spot: Whether the start is the default one.
+        own: The columns that products declare, which `Column.of` reads.
     """
 
     row: Any
@@ -75,3 +66,5 @@ class Trades(NamedTuple):
     call_frequency: Any
     notice: Any
     sold: Any
+    from_spot: Any = None
+    own: Mapping[str, np.ndarray] = {}

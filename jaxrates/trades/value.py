@@ -53,7 +53,7 @@ class ResolvedBook:
         self._products = [
             (at, product(market, take(trades, chosen), report))
             for product in PRODUCTS
-            if (typed := np.isin(trades.type, product.types)).any()
+            if (typed := product.prices(trades)).any()
             for at, market in enumerate(markets)
             if (chosen := typed & (trades.market == at)).any()
         ]

@@ -14,8 +14,9 @@ from jaxrates.io.readers.trade_layout import (
     COLUMNS,
     FREQUENCIES,
     LENGTHS,
+    OWN,
+    TAKEN,
     TYPE_NAMES,
-    TYPES,
     Labels,
     find_trades,
 )
@@ -29,14 +30,16 @@ from jaxrates.market.conventions import Index
 from jaxrates.market.schedules import months_and_days
 from jaxrates.market.tenors import MAX_YEARS, parse_tenor
 from jaxrates.text import quoted
+from jaxrates.trades.declarations import TradeType
+from jaxrates.trades.products import TYPES
 from jaxrates.trades.trade import NO_DATE
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "on", "1", "1_0"), 1) | dict.fromkeys(
     ("false", "no", "n", "off", "0", "0_0"), 0
 )
 
-_DATES = ("start", "end", "expiry", "payment")
-_NUMBERS = ("notional", "fixed_rate", "strike", "spread", "fixing", "quantity", "price")
+_STRIKES = ("strike", "fixed_rate")
+_UNKNOWN = TradeType("", "", "")
 _AT_THE_MONEY = ("atm", "atmf", "at_the_money", "par")
 
 
@@ -48,6 +51,9 @@ class Columns:
         places: The position in `table` of each column that it has.
         others, declared: The positions of its other columns, and of those that `labels` names.
         labels: The text of the columns that are no terms, by their headers.
+        words, scales: The choices in products' own columns, and each header's scale, by our names.
+        inferred: The rows whose strike has a unit that was inferred.
+        as_written: The table before any cell was set aside for its row's type.
         date_order: That of its dates, if it was given or shows.
         faults: The bad cells so far.
     """
@@ -62,33 +68,21 @@ class Columns:
     ) -> None:
         self.table, self.places, self.others, self.declared = find_trades(source, labels)
         self.notes, self.warnings = list(self.table.notes), list(self.table.warnings)
-        self.labels: dict[str, np.ndarray] = {}
-        self.date_order = date_order
-        self._scales = self._read_scales(index)
-        table, self.faults = self.table, self.table.faults()
-        self._unit, self._in_percent = unit, False
-        self._erred = np.zeros(len(table), bool)
+        self.index, self.date_order, self.faults = index, date_order, self.table.faults()
+        self._unit, self._in_percent, table = unit, False, self.table
         if not len(table):
             raise InputError(f"{table.name} has a header, but no trades.")
+        self.labels: dict[str, np.ndarray] = {}
+        self.inferred, self._erred = np.zeros((2, len(table)), bool)
+        self._distinct: dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         for name, at in self.places.items():
-            if (errors := self.refuse_errors(at, name in _NUMBERS)).any():
-                self._erred |= errors
-                self.table = self.table.with_text(at, np.where(errors, "", self.table.text(at)))
-        self._distinct = {
-            name: pd.factorize(self.text(name)) for name in self.places.keys() - {"id"}
-        }
-        self._gaps = {name: [*map(is_gap, texts)] for name, (_, texts) in self._distinct.items()}
-        self._dates = self._read_dates(date_order)
-
-        codes = {alias: TYPES.index(name) for alias, name in TYPE_NAMES.items()}
-        self._codes = self.choice("type", codes, -1, ", ".join(TYPES))
-        if "type" in self:
-            self.report(~self.given("type"), "type", "it is empty")
-        else:
-            kind = "swaption" if "expiry" in self else "swap"
-            self._codes[:] = TYPES.index(kind)
-            self.warnings.append(f"{table.name} has no column 'type', so each row is a {kind}.")
-        self.types = np.array([*TYPES, ""])[self._codes]
+            number = COLUMNS[name].kind in ("rate", "spread", "amount", "number", "days")
+            self._erred |= (errors := self.refuse_errors(at, number))
+            self._blank(name, errors)
+        self._read_types()
+        self.words = self._read_words()
+        self.scales = self._read_scales()
+        self._dates = self._read_dates()
         self.ids = self.text("id") if "id" in self else table.lines.astype(str).astype(object)
         if "id" not in self:
             self.notes.append(f"{table.name} has no column 'id', so trades are named by their row.")
@@ -102,22 +96,23 @@ class Columns:
         )
         return errors
 
+    def trait(self, read: Callable[[TradeType], Any]) -> np.ndarray:
+        """Something of each row's type."""
+        return np.array([*map(read, TYPES.values()), read(_UNKNOWN)])[self._codes]
+
     def takes(self, name: str) -> np.ndarray:
         """Which rows are of a type that takes this column."""
-        return self.of(COLUMNS[name].types)
+        return self.trait(lambda type_: name in TAKEN.get(type_.name, ()))
 
-    def of(self, types: str) -> np.ndarray:
-        """Which rows have one of these types."""
-        return np.array([name in types.split() for name in (*TYPES, "?")])[self._codes]
-
-    def need(self, rows: np.ndarray, *names: str) -> None:
-        """These rows must fill one of these columns."""
-        for name in names:
-            rows = rows & ~self.given(name)
-        what = " or ".join(map(quoted, names))
-        self.report(
-            rows & (self._codes >= 0), names[0], lambda at: f"a {self.types[at]} needs {what}"
-        )
+    def check_needs(self) -> None:
+        """Each row must fill the columns that its type needs."""
+        for code in np.unique(self._codes[self._codes >= 0]):
+            type_ = [*TYPES.values()][code]
+            for names in (either.split("|") for either in type_.needs.split()):
+                rows = (self._codes == code) & ~np.any([*map(self.given, names)], axis=0)
+                self.report(
+                    rows, names[0], f"a {type_.name} needs {' or '.join(map(quoted, names))}"
+                )
 
     def check(self, wrong: np.ndarray, name: str, cause: Any) -> None:
         """A fault between cells, which is only worth naming if each cell was good."""
@@ -151,15 +146,16 @@ class Columns:
     def given(self, name: str) -> np.ndarray:
         if name not in self:
             return np.zeros(len(self.table), dtype=bool)
-        return ~np.array(self._gaps[name])[self._distinct[name][0]]
+        codes, _, gaps = self._texts(name)
+        return ~gaps[codes]
 
     def each(self, name: str, read: Callable[[str], Any], gap: Any) -> np.ndarray:
         """`read` of each cell, once for each distinct text. Its `InputError` is a fault."""
         if name not in self:
             return np.full((len(self.table), *np.shape(gap)), gap)
-        codes, texts = self._distinct[name]
+        codes, texts, gaps = self._texts(name)
         values, causes = [gap] * len(texts), {}
-        for at, (text, empty) in enumerate(zip(texts, self._gaps[name], strict=True)):
+        for at, (text, empty) in enumerate(zip(texts, gaps, strict=True)):
             try:
                 values[at] = gap if empty else read(text)
             except InputError as error:
@@ -182,7 +178,7 @@ class Columns:
     def numbers(self, name: str) -> np.ndarray:
         if name not in self:
             return np.full(len(self.table), np.nan)
-        return self.table.numbers(self.places[name], self.faults) * self._scales[name]
+        return self.table.numbers(self.places[name], self.faults) * self.scales[name]
 
     def days(self, name: str, most: int, default: Any = 0) -> np.ndarray:
         """A count of business days."""
@@ -202,40 +198,46 @@ class Columns:
         return numbers
 
     def at_the_money(self, name: str) -> np.ndarray:
-        return self.each(name, _is_at_the_money, False) & (name in ("strike", "fixed_rate"))
+        return self.each(name, _is_at_the_money, False) & (name in _STRIKES)
 
     def unit_of(self, name: str) -> str | None:
         return stated_unit(self.table.columns[self.places[name]]) if name in self else None
 
-    def decimals(self, name: str, written: Numerals, rows: np.ndarray) -> np.ndarray:
-        """These rows of a column of rates as decimals, and NaN in the others."""
-        values = np.where(rows, written.values, np.nan)
-        if np.isnan(values).all():
+    def rates(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
+        """A column of rates as decimals: in these rows, or else in those that take it."""
+        rows, written = self.takes(name) if rows is None else rows, self.written(name)
+        values, scales = (np.where(rows, each, np.nan) for each in written[:2])
+        written = written._replace(values=values, scales=scales)
+        return self.decimals(name, written, np.arange(len(rows)))
+
+    def decimals(self, name: str, written: Numerals, owner: np.ndarray) -> np.ndarray:
+        """Rates of one column as decimals. `owner` has the row of each."""
+        if np.isnan(values := written.values).all():
             return values
-        place = self._place(name)
+        place, stated, kind = self.place(name), self.unit_of(name), COLUMNS[name].kind
         bare = np.isfinite(values) & np.isnan(written.scales)
         spreads = partial(guesses.of_spreads, beside_percent=self._in_percent)
+        guess = spreads if kind == "spread" else guesses.of_trades
         try:
             converted = to_decimals(
-                written._replace(values=values, scales=np.where(rows, written.scales, np.nan)),
-                name=place,
-                stated=self.unit_of(name),
-                unit=self._unit,
-                guess=spreads if name == "spread" else guesses.of_trades,
+                written, name=place, stated=stated, unit=self._unit, guess=guess
             )
         except InputError as error:
-            self.report(np.argmax(bare), name, str(error).removeprefix(f"{place}: "))
+            self.report(owner[np.argmax(bare)], name, str(error).removeprefix(f"{place}: "))
             return np.where(np.isnan(values), np.nan, 0.0)
+        rates = converted.values
         if np.nan_to_num(values).any():
             self.notes.append(converted.note)
         self.warnings += converted.warnings
-        told = bare & bool(self._unit and not self.unit_of(name))
-        if doubt := guesses.doubt_about_trades(name, values, converted.values, told, self._unit):
+        if name in _STRIKES and not (stated or self._unit):
+            self.inferred |= bare & (values != 0)
+        told = bare & bool(self._unit and not stated)
+        if doubt := guesses.doubt_about_trades(kind, values, rates, told, self._unit):
             self.warnings.append(f"{place}: {doubt}.")
-        self._in_percent |= bool(np.any(converted.values[values != 0] * 50 < values[values != 0]))
-        wild = np.abs(converted.values) > 1
-        self.report(wild, name, lambda row: f"that is a rate of {converted.values[row]:.0%}")
-        return converted.values
+        self._in_percent |= bool(np.any(rates[values != 0] * 50 < values[values != 0]))
+        wild = dict(zip(owner[np.abs(rates) > 1], rates[np.abs(rates) > 1], strict=True))
+        self.report(list(wild), name, lambda row: f"that is a rate of {wild[row]:.0%}")
+        return rates
 
     def dates(self, name: str) -> np.ndarray:
         """Day numbers, and `NO_DATE` where a cell is a gap, a tenor or bad."""
@@ -245,55 +247,113 @@ class Columns:
         """Months and days, which are zero where a cell is a gap or, among dates, a date."""
 
         def read(text: str) -> tuple[int, int]:
-            if name in _DATES and not _is_tenor(text):
+            if COLUMNS[name].kind == "date" and not _is_tenor(text):
                 return 0, 0
             return months_and_days(text)
 
         return self.each(name, read, (0, 0)).T
 
-    def _place(self, name: str) -> str:
+    def place(self, name: str) -> str:
         return f"{self.table.name}, column {quoted(self.table.columns[self.places[name]])}"
 
-    def _read_scales(self, index: Index | None) -> dict[str, float]:
-        """Each column's scale. Notionals that have their own, as in 10mm, are written in full."""
-        scales = {}
+    def day_numbers(
+        self, cells: np.ndarray, where: Callable[[int], tuple[int, str]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Dates with `NO_DATE` for the rest, and which are bad. `where` gives a row and column."""
+
+        def place(at: int) -> str:
+            row, name = where(at)
+            return self.table.place(row, self.places[name])
+
+        parsed = parse_dates(cells, self.date_order, place)
+        if parsed.note != "written unambiguously":
+            self.notes.append(f"{self.table.name}: dates are {parsed.note}.")
+        self.date_order = self.date_order or parsed.order
+        days = parsed.values.astype(np.int64)
+        inside = (days >= EARLIEST) & (days <= LATEST)
+        return np.where(inside, days, NO_DATE), (parsed.bad | ~np.isnat(parsed.values)) & ~inside
+
+    def _texts(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's place among a column's distinct texts, those, and which of them are gaps."""
+        if name not in self._distinct:
+            codes, texts = pd.factorize(self.text(name))
+            self._distinct[name] = codes, texts, np.array([*map(is_gap, texts)])
+        return self._distinct[name]
+
+    def _rewrite(self, name: str, texts: np.ndarray) -> None:
+        self.table = self.table.with_text(self.places[name], texts)
+        self._distinct.pop(name, None)
+
+    def _blank(self, name: str, rows: np.ndarray) -> None:
+        if rows.any():
+            self._rewrite(name, np.where(rows, "", self.text(name)))
+
+    def _read_types(self) -> None:
+        names = list(TYPES)
+        codes = {alias: names.index(name) for alias, name in TYPE_NAMES.items()}
+        self._codes = self.choice("type", codes, -1, ", ".join(TYPES))
+        if "type" in self:
+            self.report(~self.given("type"), "type", "it is empty")
+        else:
+            implied = (name for name, each in TYPES.items() if each.implied)
+            name = next(x for x in implied if ("expiry" in TAKEN[x]) == ("expiry" in self))
+            self._codes[:] = names.index(name)
+            self.warnings.append(
+                f"{self.table.name} has no column 'type', so each row is a {name}."
+            )
+        self.types = np.array([*TYPES, ""])[self._codes]
+
+    def _read_words(self) -> dict[str, np.ndarray]:
+        """The choices in products' own columns. What a row's type does not take is set aside."""
+        self.as_written, found = self.table, {}
+        for name in (name for name in OWN if name in self):
+            self._blank(name, ~self.takes(name))
+            if not (choices := OWN[name].choices):
+                continue
+            spelt = {x: word for word, others in choices.items() for x in (word, *others.split())}
+            if OWN[name].kind == "choice":
+                found[name] = self.choice(name, spelt, "", ", ".join(choices))
+            else:
+                found[name] = self.each(
+                    name, lambda x, spelt=spelt: spelt.get(column_key(x), ""), ""
+                )
+                self._blank(name, found[name] != "")
+        return found
+
+    def _read_scales(self) -> dict[str, float]:
+        """Each column's scale. Amounts that have their own, as in 10mm, are written in full."""
+        scales, index = {}, self.index
         for name, at in self.places.items():
-            place = self._place(name)
-            scales[name], warnings = read_header(name, self.table.columns[at], place, index)
+            place, column = self.place(name), COLUMNS[name]
+            scales[name], warnings = read_header(column, self.table.columns[at], place, index)
             self.warnings += warnings
             if scales[name] != 1:
                 self.notes.append(f"{place}: amounts are multiplied by {scales[name]:,.0f}.")
-            elif name == "notional":
-                amounts = [in_full(text, place, index) for text in self.text(name)]
-                if (self.text(name) != amounts).any():
-                    self.table = self.table.with_text(at, amounts)
+            elif column.kind == "amount":
+                codes, texts, _ = self._texts(name)
+                amounts = np.array([in_full(text, place, index) for text in texts], dtype=object)
+                if (texts != amounts).any():
+                    self._rewrite(name, amounts[codes])
                     self.notes.append(f"{place}: k is a thousand, m or mm a million, bn a billion.")
         return scales
 
-    def _read_dates(self, order: str | None) -> dict[str, np.ndarray]:
-        names, count = [name for name in _DATES if name in self], len(self.table)
+    def _read_dates(self) -> dict[str, np.ndarray]:
+        """All columns at once, so that any of them may show the order of day and month."""
+        names = [name for name in self.places if COLUMNS[name].kind == "date"]
         if not names:
             return {}
+        count = len(self.table)
         cells = [
-            np.where(self.each(name, _is_tenor, False) & (name != "payment"), "", self.text(name))
+            np.where(self.each(name, _is_tenor, False) & (name in LENGTHS), "", self.text(name))
             for name in names
         ]
-        parsed = parse_dates(
-            np.concatenate(cells),
-            order,
-            lambda at: self.table.place(at % count, self.places[names[at // count]]),
-        )
-        if parsed.note != "written unambiguously":
-            self.notes.append(f"{self.table.name}: dates are {parsed.note}.")
-        self.date_order = order or parsed.order
-        days = parsed.values.astype(np.int64).reshape(-1, count)
-        inside = (days >= EARLIEST) & (days <= LATEST)
-        bad = (parsed.bad | ~np.isnat(parsed.values)).reshape(-1, count) & ~inside
+        found = self.day_numbers(np.concatenate(cells), lambda at: (at % count, names[at // count]))
+        days, bad = (each.reshape(-1, count) for each in found)
         rule = f"is not a date from {iso(EARLIEST)} to {iso(LATEST)}"
         for name, rows in zip(names, bad, strict=True):
             remedy = self._name_the_unit(name, self.text(name)[rows.argmax()])
             self._reject(rows, name, rule + remedy)
-        return dict(zip(names, np.where(inside, days, NO_DATE), strict=True))
+        return dict(zip(names, days, strict=True))
 
 
 def _is_at_the_money(text: str) -> bool:
@@ -302,3 +362,8 @@ def _is_at_the_money(text: str) -> bool:
 
 def _is_tenor(text: str) -> bool:
     return text[-1:].isalpha() and parse_tenor(text, bare=None) is not None
+
+
+def is_filled(text: str) -> bool:
+    """Whether a cell is more than a zero or a false."""
+    return FLAGS.get(column_key(text)) != 0 and parse_number(text)[0] != 0

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_columns import Columns
-from jaxrates.io.readers.trade_layout import CAPS, CMS, COLUMNS, FIXED_LEG
 from jaxrates.io.tables.page import column_key
 from jaxrates.market.calendars import (
     EARLIEST,
@@ -20,7 +19,7 @@ from jaxrates.market.calendars import (
     third_wednesday,
 )
 from jaxrates.market.contracts import Contract
-from jaxrates.market.conventions import ONCE, Market, months_between_payments
+from jaxrates.market.conventions import Market, months_between_payments
 from jaxrates.market.day_counts import DAY_COUNTS, as_day_count
 from jaxrates.market.schedules import (
     AUTO,
@@ -56,6 +55,8 @@ class Schedules:
     def __init__(self, columns: Columns, markets: Sequence[Market], on: np.ndarray) -> None:
         self._columns, self.markets, self._on = columns, markets, on
         self._term = self.usual(lambda market: market.index.is_term)
+        self._two_legs = columns.trait(lambda type_: type_.fixed_leg)
+        self._rate = columns.trait(lambda type_: type_.rate)
 
     def usual(self, term: Callable[[Market], Any]) -> np.ndarray:
         """A convention of each row's index."""
@@ -127,7 +128,7 @@ class Schedules:
         if not imm.any():
             return imm
         anniversary = self.adjusted(day_in(months[1], day_of_month(ends[0])))
-        imm &= (anniversary != self.adjusted(ends[1])) & columns.of(COLUMNS["roll"].types)
+        imm &= (anniversary != self.adjusted(ends[1])) & columns.takes("roll")
         imm &= (months[1] - months[0]) % terms["float_frequency"] == 0
         imm &= ~columns.given("roll_day") & ~columns.given("tenor")
         if "roll" in columns:
@@ -135,17 +136,22 @@ class Schedules:
         return imm & (terms["stub"] == 0)
 
     def _frequencies(self) -> dict[str, np.ndarray]:
-        columns, swap = self._columns, self._columns.of(FIXED_LEG)
+        columns, swap = self._columns, self._two_legs
 
         def months(name: str, otherwise: np.ndarray) -> np.ndarray:
             given = columns.each(name, months_between_payments, 0)
             return np.where(given > 0, given, otherwise)
 
         own = self.usual(lambda market: market.float_months)
-        tied = self._term & ~columns.of(CMS)  # A term rate is paid once for each fixing.
-        usual = np.select([swap | tied, columns.of(CAPS)], [own, 3], ONCE)
+        tied = self._term & (
+            self._rate != "constant maturity"
+        )  # A term rate is paid once for each fixing.
+        usual = np.where(swap | tied, own, columns.trait(lambda type_: type_.months))
         floating = months("float_frequency", np.where(tied & swap, own, months("frequency", usual)))
-        for name, rows in (("float_frequency", swap), ("frequency", columns.of(CAPS))):
+        for name, rows in (
+            ("float_frequency", swap),
+            ("frequency", ~swap & columns.takes("frequency")),
+        ):
             wrong = rows & tied & (floating != own)
             columns.check(wrong, name, lambda row: f"its index is paid every {own[row]} months")
         usual = np.where(swap, self.usual(lambda market: market.fixed_months), floating)
@@ -157,7 +163,7 @@ class Schedules:
         columns = self._columns
         given = columns.each("day_count", lambda text: DAY_COUNTS.index(as_day_count(text)), -1)
         own = self.usual(lambda market: DAY_COUNTS.index(market.index.day_count))
-        wrong = ~columns.of(FIXED_LEG) & (given >= 0) & (given != own)
+        wrong = ~self._two_legs & (given >= 0) & (given != own)
         columns.check(wrong, "day_count", lambda row: f"its index's is {DAY_COUNTS[own[row]]}")
         usual = self.usual(lambda market: DAY_COUNTS.index(market.fixed_day_count))
         return np.where(given >= 0, given, usual)
@@ -165,19 +171,18 @@ class Schedules:
     def _dates(self, futures: Contract, roll: np.ndarray) -> dict[str, np.ndarray]:
         """The start, end, expiry and CMS rates' tenors. A tenor may stand for each date."""
         columns, adjusted = self._columns, self.adjusted
-        future, fra, cms = columns.of("future"), columns.of("fra"), columns.of(CMS)
-        columns.need(columns.of(COLUMNS["expiry"].types), "expiry")
-        columns.need(columns.of("coupon cms fra"), "start")
-        columns.need(~future & ~cms & ~fra, "end", "tenor")
-        columns.need(cms, "end")
-        columns.need(cms, "tenor")
-        columns.need(columns.of(COLUMNS["short_tenor"].types), "short_tenor")
+        future, fra, cms = (
+            columns.takes("contract"),
+            self._rate == "term",
+            self._rate == "constant maturity",
+        )
+        starts = columns.trait(lambda type_: type_.starts)
 
         today = np.full(len(future), self.markets[0].today)
         expiry = self._dated("expiry", today, np.full(len(today), NO_MONTH_END), adjust=True)
-        forward = columns.of("swaption bond_option bermudan") & (expiry != NO_DATE)
+        forward = (starts != "spot") & (expiry != NO_DATE)
         traded = np.where(forward, expiry, today)
-        usual = np.where(columns.of("bond_option"), traded, self._each(Market.spot, traded))
+        usual = np.where(starts == "expiry", traded, self._each(Market.spot, traded))
         start = self._dated("start", usual, roll, adjust=True)
         start = np.where(start == NO_DATE, usual, start)
         end, by_tenor = self._dated("end", start, roll), self._dated("tenor", start, roll)
@@ -198,10 +203,10 @@ class Schedules:
         start = np.select([future, fra], [futures.start, adjusted(start)], start).astype(int)
         end = np.select([future, fra], [futures.end, adjusted(end)], end).astype(int)
 
-        as_given = columns.of("coupon future bond_option")
+        as_given = ~columns.takes("roll")
         first, last = (np.where(as_given, date, adjusted(date)) for date in (start, end))
         columns.check(last <= first, "end", lambda row: f"it must be after {iso(first[row])}")
-        early = columns.of("swaption") & (first < expiry)
+        early = (starts == "forward") & ~columns.takes("call_frequency") & (first < expiry)
         columns.check(early, "start", "it must not be before the expiry")
         return {"start": start, "end": end, "expiry": expiry, **tenors}
 

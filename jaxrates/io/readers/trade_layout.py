@@ -18,127 +18,123 @@ from jaxrates.io.tables.sources import Source, find_layout
 from jaxrates.io.tables.table import Table, table_under, what_is_there
 from jaxrates.market.tenors import bare_unit
 from jaxrates.text import listed, quoted
-from jaxrates.trades.trade import LINEAR, OPTIONS
+from jaxrates.trades.declarations import Column, TradeType
+from jaxrates.trades.products import PRODUCTS, TYPES
 
 Labels: TypeAlias = str | Sequence[str] | None
 
-TYPES = LINEAR + OPTIONS
-TYPE_NAMES = {name: name for name in TYPES} | {
-    alias: name
-    for name, aliases in {
-        "swap": "ois irs ir_swap interest_rate_swap vanilla_swap overnight_index_swap ois_swap "
-        "payer receiver payer_swap receiver_swap",
-        "fra": "forward_rate_agreement",
-        "future": "futures",
-        "swaption": "european_swaption payer_swaption receiver_swaption",
-        "bermudan": "bermudan_swaption",
-        "cancellable": "cancellable_swap cancelable cancelable_swap callable_swap",
-    }.items()
-    for alias in aliases.split()
+LONGEST_LAG = 1300  # Business days.
+
+TYPE_NAMES = {
+    alias: name for name, each in TYPES.items() for alias in (name, *each.aliases.split())
 }
-
-
-class Column(NamedTuple):
-    """The types that use a column, and its other names.
-
-    Attributes:
-        names: They always mean this column, so a header that is nearly one is an error.
-        loose: What other systems may call it. The first that a file has stands in for it.
-    """
-
-    types: str
-    names: str = ""
-    loose: str = ""
-
-
-CAPS = "cap floor cms_spread_cap cms_spread_floor"
-CMS = "cms cms_spread_cap cms_spread_floor"
-CALLABLE = "bermudan cancellable"
-FIXED_LEG = f"swap swaption {CALLABLE}"
-_ALL = " ".join(TYPES)
-_COUPONS = "coupon swap cancellable"
-_SCHEDULED = f"{FIXED_LEG} {CAPS} cms"
-
-COLUMNS = {
-    "id": Column(
-        _ALL,
+_OF_EVERY_TYPE = "id type index currency notional side position end day_count"
+# The columns that fill the fields of `Trades`.
+_SHARED = (
+    Column(
+        "id",
+        "text",
         "trade_id",
         "deal_id trade_number trade_no trade_num deal_number deal_no trade_ref trade_reference "
         "cleared_trade_id deal_ref ticket reference ref swap_id trade deal name",
     ),
-    "type": Column(
-        _ALL,
+    Column(
+        "type",
+        "text",
         "",
         "trade_type strata_trade_type product_type product instrument_type deal_type instrument",
     ),
-    "index": Column(
-        _ALL,
+    Column(
+        "index",
+        "text",
         "",
         "float_index floating_index floating_rate_index rate_index reference_rate "
         "floating_rate_option",
     ),
-    "currency": Column(_ALL, "ccy", "notional_currency notional_ccy"),
-    "notional": Column(_ALL, "nominal", "notional_amount nominal_amount principal amount"),
-    "side": Column(
-        _ALL,
+    Column("currency", "text", "ccy", "notional_currency notional_ccy"),
+    Column("notional", "amount", "nominal", "notional_amount nominal_amount principal amount"),
+    Column(
+        "side",
+        "text",
         "direction pay_receive pay_rec rec_pay receive_pay payer_receiver receiver_payer pay_rcv "
         "rcv_pay pay_or_receive",
         "pay_receive_fixed pay_rec_fixed fixed_direction fixed_leg_direction swap_direction p_r "
         "option_type call_put put_call",
     ),
-    "position": Column(_ALL, "buy_sell sell_buy long_short", "buy_or_sell bought_sold b_s"),
-    "payer": Column(f"{FIXED_LEG} fra", "", "pay_fixed is_payer"),
-    "start": Column(
-        f"{_SCHEDULED} coupon fra future",
+    Column("position", "text", "buy_sell sell_buy long_short", "buy_or_sell bought_sold b_s"),
+    Column("payer", "flag", "", "pay_fixed is_payer"),
+    Column(
+        "start",
+        "date",
         "start_date effective_date effective",
         "eff_date swap_start swap_start_date value_date forward_start period_to_start",
     ),
-    "end": Column(
-        _ALL,
+    Column(
+        "end",
+        "date",
         "end_date maturity_date maturity termination_date",
         "termination mat_date swap_end swap_end_date tenor_or_end_date",
     ),
-    "tenor": Column(f"{_SCHEDULED} coupon fra bond_option", "", "swap_tenor underlying_tenor term"),
-    "short_tenor": Column("cms_spread_cap cms_spread_floor"),
-    "expiry": Column(
-        f"swaption bond_option {CALLABLE}",
+    Column("tenor", "text", "", "swap_tenor underlying_tenor term"),
+    Column("short_tenor", "text"),
+    Column(
+        "expiry",
+        "date",
         "expiry_date first_call first_call_date first_exercise",
         "expiration expiration_date option_expiry exercise_date option_tenor",
     ),
-    "fixed_rate": Column(
-        f"{FIXED_LEG} fra cap floor", "", "fixed_leg_rate fixed_coupon swap_rate coupon rate fixed"
+    Column("fixed_rate", "rate", "", "fixed_leg_rate fixed_coupon swap_rate coupon rate fixed"),
+    Column("strike", "rate", "", "strike_rate strike_price"),
+    Column("spread", "spread", "margin", "float_spread floating_spread"),
+    Column("fixing", "rate", "", "current_fixing last_fixing"),
+    Column("contract", "text"),
+    Column("quantity", "number", "lots", "qty"),
+    Column("price", "number", "trade_price"),
+    Column("lookback", "days", "lookback_days"),
+    Column("observation_shift", "flag", "obs_shift"),
+    Column("lockout", "days", "lockout_days rate_cutoff cutoff"),
+    Column("averaging", "text"),
+    Column("payment_lag", "days", "pay_lag payment_delay"),
+    Column("payment", "date", "payment_date pay_date"),
+    Column("frequency", "text", "", "payment_frequency pay_frequency pay_freq freq"),
+    Column("fixed_frequency", "text", "", "fixed_leg_frequency fixed_freq"),
+    Column("float_frequency", "text", "floating_frequency", "float_leg_frequency float_freq"),
+    Column(
+        "day_count",
+        "text",
+        "",
+        "fixed_day_count fixed_leg_day_count day_count_convention day_counter",
     ),
-    "strike": Column(f"{FIXED_LEG} fra bond_option {CAPS}", "", "strike_rate strike_price"),
-    "spread": Column(f"{_COUPONS} cms", "margin", "float_spread floating_spread"),
-    "fixing": Column(f"{CAPS} cms {_COUPONS} fra", "", "current_fixing last_fixing"),
-    "contract": Column("future"),
-    "quantity": Column("future", "lots", "qty"),
-    "price": Column("future", "trade_price"),
-    "lookback": Column(_COUPONS, "lookback_days"),
-    "observation_shift": Column(_COUPONS, "obs_shift"),
-    "lockout": Column(_COUPONS, "lockout_days rate_cutoff cutoff"),
-    "averaging": Column(_COUPONS),
-    "payment_lag": Column(f"{_SCHEDULED} coupon", "pay_lag payment_delay"),
-    "payment": Column("coupon", "payment_date pay_date"),
-    "frequency": Column(_SCHEDULED, "", "payment_frequency pay_frequency pay_freq freq"),
-    "fixed_frequency": Column(FIXED_LEG, "", "fixed_leg_frequency fixed_freq"),
-    "float_frequency": Column(FIXED_LEG, "floating_frequency", "float_leg_frequency float_freq"),
-    "day_count": Column(
-        _ALL, "", "fixed_day_count fixed_leg_day_count day_count_convention day_counter"
-    ),
-    "stub": Column(
-        _SCHEDULED,
+    Column(
+        "stub",
+        "text",
         "",
         "stub_type stub_convention stub_rule stub_period_type stub_position stub_method",
     ),
-    "roll": Column(_SCHEDULED, "roll_convention", "rolls roll_rule roll_conv roll_type"),
-    "roll_day": Column(_SCHEDULED),
-    "month_end": Column(_SCHEDULED, "end_of_month eom", "eom_rule month_end_rule"),
-    "in_arrears": Column("cap floor"),
-    "call_frequency": Column(CALLABLE, "", "exercise_frequency"),
-    "notice": Column(CALLABLE, "notice_days"),
-    "sold": Column("cancellable"),
-}
+    Column("roll", "text", "roll_convention", "rolls roll_rule roll_conv roll_type"),
+    Column("roll_day", "text"),
+    Column("month_end", "flag", "end_of_month eom", "eom_rule month_end_rule"),
+    Column("in_arrears", "flag"),
+    Column("call_frequency", "text", "", "exercise_frequency"),
+    Column("notice", "days", "notice_days"),
+    Column("sold", "flag"),
+)
+OWN = {column.name: column for product in PRODUCTS for column in product.reads}
+COLUMNS = {column.name: column for column in _SHARED} | OWN
+
+
+def _taken(type_: TradeType) -> set[str]:
+    own = [
+        column.name
+        for product in PRODUCTS
+        for column in product.reads
+        if type_.name in (column.types.split() or [each.name for each in product.types])
+    ]
+    return {*re.split("[ |]", f"{_OF_EVERY_TYPE} {type_.takes} {type_.needs}"), *own}
+
+
+TAKEN = {name: _taken(each) for name, each in TYPES.items()}
+CALLABLE = " ".join(name for name in TYPES if "call_frequency" in TAKEN[name])
 
 # Headers that are spelt like one of ours, and are plainly something else.
 _OTHERS = re.compile(r"(\w+_)?(ccy|currency)|role|convention")

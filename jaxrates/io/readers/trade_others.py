@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.readers.trade_columns import Columns
+from jaxrates.io.readers.trade_columns import Columns, is_filled
 from jaxrates.io.readers.trade_dates import Schedules
-from jaxrates.io.readers.trade_layout import TYPE_NAMES, header_key, meant
+from jaxrates.io.readers.trade_layout import OWN, TYPE_NAMES, header_key, meant
 from jaxrates.io.readers.trade_restated import Restated
 from jaxrates.io.tables.numerals import is_gap
 from jaxrates.io.tables.page import column_key
@@ -247,8 +247,7 @@ class Others:
         for at in columns.others:
             header, cells = table.columns[at], table.text(at)
             key = header_key(header)
-            term = next((each for each in TERMS if _starts_a_word(each.header, key)), None)
-            term = None if _RESULT.search(key) else term
+            term = None if _RESULT.search(key) else _term(key)
             label = _LABEL.fullmatch(key) or (_IDENTIFIER.fullmatch(key) and not term)
             if at in columns.declared or (label and not _describes_a_term(key, cells)):
                 columns.labels.setdefault(header, cells)
@@ -292,6 +291,13 @@ class Others:
             if "type" not in columns:
                 other = left & (named != "") & (named != TYPE_NAMES["payer"])
                 self._report(at, other, "a type", "Say what each trade is in the column 'type'")
+        for name in (name for name in OWN if name in columns):  # For the types that lack them.
+            cells = Restated(columns, at := columns.places[name], trades, schedules)
+            left = good & ~columns.takes(name) & ~cells.each(is_gap)
+            if term := _term(name):
+                self._refuse(at, cells, term, left)
+            else:
+                self._report(at, left & cells.each(is_filled), "a term", "Leave it blank")
         self._doubt_trade_dates(trades, schedules)
 
     def _refuse(self, at: int, cells: Restated, term: Term, rows: np.ndarray) -> None:
@@ -301,7 +307,7 @@ class Others:
         self._report(at, rows, term.what, "If the column is no term, name it in `labels=`")
 
     def _report(self, at: int, rows: np.ndarray, what: str, remedy: str) -> None:
-        columns, texts = self._columns, self._columns.table.text(at)
+        columns, texts = self._columns, self._columns.as_written.text(at)
         style = np.where(
             columns.takes("expiry") & ~columns.takes("call_frequency"), "European ", ""
         )
@@ -335,6 +341,10 @@ class Others:
                         f"valuation date, and not from the earlier {quoted(header)}. Give a date "
                         "as the 'start' or 'expiry' of a trade that has been dealt."
                     )
+
+
+def _term(key: str) -> Term | None:
+    return next((each for each in TERMS if _starts_a_word(each.header, key)), None)
 
 
 def _starts_a_word(pattern: str, key: str) -> bool:

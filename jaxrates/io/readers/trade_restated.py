@@ -39,7 +39,7 @@ class Restated:
     def __init__(self, columns: Columns, at: int, trades: Trades, schedules: Schedules) -> None:
         self._columns, self._trades, self._schedules = columns, trades, schedules
         self._at, self._header = at, column_key(columns.table.columns[at])
-        self._codes, self._texts = pd.factorize(columns.table.text(at))
+        self._codes, self._texts = pd.factorize(columns.as_written.text(at))
         self._term = schedules.usual(lambda market: market.index.is_term)
 
     def each(self, read: Callable[[str], object], otherwise: object = np.nan) -> np.ndarray:

@@ -7,40 +7,24 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError
-from jaxrates.io.readers.trade_columns import FLAGS, Columns
+from jaxrates.io.readers.trade_columns import Columns, is_filled
 from jaxrates.io.readers.trade_dates import Schedules
-from jaxrates.io.readers.trade_layout import CAPS, COLUMNS, FIXED_LEG, TYPES, Labels
+from jaxrates.io.readers.trade_layout import LONGEST_LAG, OWN, Labels
 from jaxrates.io.readers.trade_others import Others
-from jaxrates.io.tables.numerals import parse_number
+from jaxrates.io.readers.trade_own import own_columns
 from jaxrates.io.tables.page import column_key
 from jaxrates.io.tables.sources import Source
 from jaxrates.io.tables.table import Table
 from jaxrates.market.contracts import Contract, contract, two_readings
 from jaxrates.market.conventions import Index, Market, index_key
 from jaxrates.text import listed, quoted
+from jaxrates.trades.declarations import PAYS_FIXED, signs
+from jaxrates.trades.products import TYPES
 from jaxrates.trades.trade import MOST_DAYS, NO_DATE, Trades
 
-_LONGEST_LAG = 1300
 _LARGEST_NOTIONAL = 1e18
-
-
-def _signs(positive: str, negative: str) -> dict[str, int]:
-    return dict.fromkeys(positive.split(), 1) | dict.fromkeys(negative.split(), -1)
-
-
-_AVERAGING = _signs("averaged average arithmetic simple", "compounded compound compounding")
-_HELD = _signs("long buy bought b l", "short sell sold s")
-_PAYS_FIXED = _signs(
-    "payer pay pays p pay_fixed pay_fix receive_float receive_floating rec_float",
-    "receiver receive receives rec rcv r receive_fixed rec_fixed pay_float pay_floating",
-)
-_RECEIVED = _signs("receive rec r", "pay p")
-# What each type's side can say, besides that it is held long or short.
-_SIDES = dict.fromkeys((*FIXED_LEG.split(), "fra"), _PAYS_FIXED) | {
-    "bond_option": _signs("call c", "put p"),
-    "coupon": _RECEIVED,
-    "cms": _RECEIVED,
-}
+_AVERAGING = signs("averaged average arithmetic simple", "compounded compound compounding")
+_HELD = signs("long buy bought b l", "short sell sold s")
 
 
 class ReadTrades(NamedTuple):
@@ -64,6 +48,7 @@ def read_trades(
     columns = Columns(source, market.index, unit, date_order, labels)
     others = Others(columns)
     _refuse_what_does_not_apply(columns)
+    columns.check_needs()
     indices, on = _indices(columns, market.index, known)
     markets = [market, *(Market(np.datetime64(market.today, "D"), each) for each in indices[1:])]
     schedules, futures = Schedules(columns, markets, on), _futures(columns, market)
@@ -78,8 +63,10 @@ def read_trades(
         call=call,
         **dated,
         **_coupon_terms(columns, schedules, futures, dated["end"]),
-        notice=columns.days("notice", _LONGEST_LAG, schedules.usual(lambda m: m.index.spot_lag)),
+        notice=columns.days("notice", LONGEST_LAG, schedules.usual(lambda m: m.index.spot_lag)),
         sold=columns.flag("sold", 0) > 0,
+        from_spot=~columns.given("start"),
+        own=own_columns(columns),
     )
     others.check(trades, schedules)
     ids = columns.ids
@@ -96,16 +83,16 @@ def describe_trades(
     Others(columns)
     columns.numbers("notional")
     _strike(columns)
-    _rates(columns, "spread")
+    columns.rates("spread")
     columns.faults.raise_if_any()
     return columns.table, columns.places, columns.notes, columns.warnings
 
 
 def _refuse_what_does_not_apply(columns: Columns) -> None:
     """A zero or a false in a column that a type does not use is only a filler."""
-    for name, column in COLUMNS.items():
-        if name in columns and (others := ~columns.of(column.types) & (columns.types != "")).any():
-            wrong = others & columns.each(name, _is_filled, False)
+    for name in (name for name in columns.places if name not in OWN):
+        if (others := ~columns.takes(name) & (columns.types != "")).any():
+            wrong = others & columns.each(name, is_filled, False)
             columns.report(wrong, name, lambda row: f"it does not apply to a {columns.types[row]}")
 
 
@@ -156,7 +143,6 @@ def _futures(columns: Columns, market: Market) -> Contract:
             )
         return contract(market, code)
 
-    columns.need(columns.of("future"), "contract")
     return Contract(*columns.each("contract", read, (NO_DATE, NO_DATE, 0, 0.0, 1.0)).T)
 
 
@@ -164,7 +150,7 @@ def _coupon_terms(
     columns: Columns, schedules: Schedules, futures: Contract, end: np.ndarray
 ) -> dict[str, np.ndarray]:
     """How each floating rate is observed and paid, as fields of `Trades`."""
-    term, future = schedules.usual(lambda market: market.index.is_term), columns.of("future")
+    term, future = schedules.usual(lambda market: market.index.is_term), columns.takes("contract")
     overnight = {
         "lookback": columns.days("lookback", MOST_DAYS),
         "lockout": columns.days("lockout", MOST_DAYS),
@@ -175,17 +161,20 @@ def _coupon_terms(
     for name, values in overnight.items():
         columns.check(term & (values > 0), name, "it does not apply to a term rate")
     columns.check(term & future, "index", "a future is on the overnight rate")
-    rule = "a fra is on a term rate: name one, such as EURIBOR6M, in this column"
-    columns.check(~term & columns.of("fra"), "index", rule)
-    spread, fixing = np.nan_to_num(_rates(columns, "spread")), _rates(columns, "fixing")
-    compounded = ~term & columns.of("coupon swap cancellable") & (np.nan_to_num(fixing) != 0)
+    rule = "a {} is on a term rate: name one, such as EURIBOR6M, in this column"
+    wrong = ~term & columns.trait(lambda type_: type_.rate == "term")
+    columns.check(wrong, "index", lambda row: rule.format(columns.types[row]))
+    spread, fixing = np.nan_to_num(columns.rates("spread")), columns.rates("fixing")
+    compounded = ~term & columns.takes("lookback") & (np.nan_to_num(fixing) != 0)
     columns.check(compounded, "fixing", "an overnight rate takes its fixings from `fixings=`")
 
     in_arrears, payment = overnight["in_arrears"] > 0, columns.dates("payment")
     columns.check((payment != NO_DATE) & (payment < end), "payment", "it is before the end")
-    lagged = columns.of(FIXED_LEG) | (columns.of("cap floor") & in_arrears)
+    lagged = columns.trait(lambda type_: type_.fixed_leg) | (
+        columns.takes("in_arrears") & in_arrears
+    )
     usual = schedules.usual(lambda market: market.index.payment_lag) * lagged
-    lag = columns.days("payment_lag", _LONGEST_LAG, usual)
+    lag = columns.days("payment_lag", LONGEST_LAG, usual)
     columns.check((payment != NO_DATE) & (lag > 0), "payment_lag", "give this or 'payment'")
     return {
         "spread": spread,
@@ -200,14 +189,9 @@ def _coupon_terms(
     }
 
 
-def _rates(columns: Columns, name: str) -> np.ndarray:
-    return columns.decimals(name, columns.written(name), columns.of(COLUMNS[name].types))
-
-
 def _position(columns: Columns, futures: Contract) -> tuple[np.ndarray, np.ndarray]:
     """Signed notionals, and which options are calls."""
-    future = columns.of("future")
-    columns.need(~future, "notional")
+    future = columns.takes("contract")
     notional, quantity = columns.numbers("notional"), columns.numbers("quantity")
     both = future & (np.nan_to_num(notional) * np.nan_to_num(quantity) != 0)
     differ = both & (notional != quantity * futures.notional)
@@ -217,7 +201,7 @@ def _position(columns: Columns, futures: Contract) -> tuple[np.ndarray, np.ndarr
     columns.check(np.abs(size) > _LARGEST_NOTIONAL, "notional", "it is too large to be money")
 
     # An option is a payer or a receiver, and is also bought or sold. To buy a swap is to pay fixed.
-    option = columns.of("swaption bermudan bond_option")
+    option = columns.trait(lambda type_: type_.option)
     kind, held = np.zeros((2, len(size)))
     for name in ("type", "side", "position", "payer"):
         its_kind, its_held = _sides(columns, name)
@@ -229,7 +213,7 @@ def _position(columns: Columns, futures: Contract) -> tuple[np.ndarray, np.ndarr
     twice = (held != 0) & (size < 0)
     columns.check(twice, "side", "give a side or a negative amount, not both")
     size = np.where(held < 0, -size, size)
-    call = np.where(option, kind >= 0, columns.of("cap cms_spread_cap"))
+    call = np.where(option, kind >= 0, columns.trait(lambda type_: type_.call))
     return np.where(future, -100 * futures.point_value * size, size), call
 
 
@@ -253,16 +237,14 @@ def _sides(columns: Columns, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The signs of a column's words such as payer and call, and of those such as buy and long."""
     kind, held = np.zeros((2, len(columns.types)))
     if name == "type":  # As in "payer swaption".
-        return columns.each(
-            name, lambda x: _PAYS_FIXED.get(column_key(x).split("_")[0], 0), 0
-        ), held
+        return columns.each(name, lambda x: PAYS_FIXED.get(column_key(x).split("_")[0], 0), 0), held
     if name == "payer":
-        return np.array([-1, 1, 0])[columns.flag(name, 2)] * columns.of(COLUMNS[name].types), held
+        return np.array([-1, 1, 0])[columns.flag(name, 2)] * columns.takes(name), held
     if name in columns:
         words = pd.Series(columns.each(name, lambda text: column_key(text) or text, ""))
         held = words.map(_HELD).fillna(0).to_numpy()
         for each in set(TYPES) & set(columns.types):
-            rows, choices = columns.of(each), _SIDES.get(each, {})
+            rows, choices = columns.types == each, TYPES[each].sides
             kind[rows] = words[rows].map(choices).fillna(0)
             shown = [next(w for w in choices if choices[w] == sign) for sign in (1, -1) if choices]
             rule = f"a {each}'s side is one of {', '.join([*shown, 'long, short, buy, sell'])}"
@@ -272,14 +254,12 @@ def _sides(columns: Columns, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _strike(columns: Columns) -> np.ndarray:
     """Strikes as decimals, NaN at the money."""
-    on_rates, bond = columns.of(f"{FIXED_LEG} {CAPS} fra"), columns.of("bond_option")
-    swap = columns.of("swap cancellable")
-    columns.need(swap & ~columns.given("strike"), "fixed_rate")
-    columns.need(on_rates & ~swap, "strike", "fixed_rate")
-    columns.need(bond, "strike")
-    fixed, written = _rates(columns, "fixed_rate"), columns.written("strike")
-    filler = swap & columns.given("fixed_rate") & (written.values == 0)
-    strike = columns.decimals("strike", written, on_rates & ~filler)
+    bond = columns.trait(lambda type_: type_.strike == "face")
+    on_rates = (columns.takes("strike") | columns.takes("fixed_rate")) & ~bond
+    fixed, written = columns.rates("fixed_rate"), columns.written("strike")
+    filler = columns.given("fixed_rate") & (written.values == 0)
+    filler &= columns.trait(lambda type_: "fixed_rate|strike" in type_.needs)
+    strike = columns.rates("strike", on_rates & ~filler)
     at_the_money = columns.at_the_money("strike")
     differ = (np.abs(strike - fixed) > 1e-12) & (fixed != 0)
     differ |= at_the_money & (np.nan_to_num(fixed) != 0)
@@ -295,7 +275,7 @@ def _strike(columns: Columns) -> np.ndarray:
     of_face = written.values * np.nan_to_num(written.scales, nan=scale)
     rule = "a bond's strike is a share of its face value, such as 0.96 or 96%"
     columns.check(bond & ((of_face < 0.02) | (of_face > 3) | at_the_money), "strike", rule)
-    price, future = columns.written("price").values, columns.of("future")
+    price, future = columns.written("price").values, columns.takes("contract")
     rule = "a future's price is in points, such as 95.25"
     columns.check(future & ((price < 50) | (price > 110)), "price", rule)
     return np.select(
@@ -303,7 +283,3 @@ def _strike(columns: Columns) -> np.ndarray:
         [1 - price / 100, of_face, 0.0, np.nan, fixed],
         strike,
     )
-
-
-def _is_filled(text: str) -> bool:
-    return FLAGS.get(column_key(text)) != 0 and parse_number(text)[0] != 0

@@ -16,3 +16,4 @@ PRODUCTS: tuple[type[Product], ...] = (
     CmsSpreads,
     Bermudans,
 )
+TYPES = {each.name: each for product in PRODUCTS for each in product.types}

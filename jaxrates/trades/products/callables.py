@@ -19,6 +19,7 @@ from jaxrates.numerics.jets import Carried
 from jaxrates.pricing.legs import Swap
 from jaxrates.simulation.exercise import exercise_price, padded_shape
 from jaxrates.simulation.states import ExerciseRight
+from jaxrates.trades.declarations import COUPONS, FIXED_LEG, PAYS_FIXED, TradeType
 from jaxrates.trades.lags import LagConvexity
 from jaxrates.trades.options import Option, Values
 from jaxrates.trades.product import Pricing
@@ -139,7 +140,26 @@ def resolve_calls(market: Market, trades: Trades, report: Report) -> tuple[Calls
 class Bermudans(Option):
     """Bermudan swaptions, and the option in a cancellable swap, whose swap is a linear trade."""
 
-    types = ("bermudan", "cancellable")
+    types = (
+        TradeType(
+            "bermudan",
+            f"{FIXED_LEG} call_frequency notice",
+            "notional strike|fixed_rate expiry end|tenor",
+            aliases="bermudan_swaption",
+            sides=PAYS_FIXED,
+            option=True,
+            starts="forward",
+            fixed_leg=True,
+        ),
+        TradeType(
+            "cancellable",
+            f"{FIXED_LEG} {COUPONS} call_frequency notice sold",
+            "notional fixed_rate|strike expiry end|tenor",
+            aliases="cancellable_swap cancelable cancelable_swap callable_swap",
+            sides=PAYS_FIXED,
+            fixed_leg=True,
+        ),
+    )
     stage = Stage(bermudan_values, 1)
 
     def _resolve(self, market: Market, trades: Trades) -> None:

@@ -10,6 +10,7 @@ from jaxrates.numerics.jets import Carried
 from jaxrates.pricing.legs import Curves
 from jaxrates.pricing.options import Caplets, outside
 from jaxrates.trades.coupons import Periods
+from jaxrates.trades.declarations import PERIODS, TradeType, signs
 from jaxrates.trades.options import Option, Options, Values, with_parity
 from jaxrates.trades.product import Pricing
 from jaxrates.trades.stages import Stage
@@ -25,13 +26,20 @@ def caplet_values(pricing: Pricing, rows: Options) -> tuple[Array, Values]:
     return with_parity(rows, excess, rate, rows.accrual * growth.discount)
 
 
+_CAP = TradeType(
+    "cap",
+    f"{PERIODS} fixing in_arrears",
+    "notional strike|fixed_rate end|tenor",
+    call=True,
+    months=3,
+)
 CAPLETS = Stage(caplet_values, 64)
 
 
 class Caps(Option):
     """Caps and floors, on term rates or on overnight rates compounded in arrears."""
 
-    types = ("cap", "floor")
+    types = (_CAP, _CAP._replace(name="floor", call=False))
     stage = CAPLETS
 
     def _resolve(self, market: Market, trades: Trades) -> None:
@@ -63,7 +71,17 @@ class Caps(Option):
 class BondOptions(Option):
     """A call on a zero-coupon bond at the price K is K floorlets at the growth 1/K."""
 
-    types = ("bond_option",)
+    types = (
+        TradeType(
+            "bond_option",
+            "",
+            "notional strike expiry end|tenor",
+            sides=signs("call c", "put p"),
+            option=True,
+            strike="face",
+            starts="expiry",
+        ),
+    )
     stage = CAPLETS
 
     def _resolve(self, market: Market, trades: Trades) -> None:

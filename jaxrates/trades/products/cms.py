@@ -15,6 +15,7 @@ from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import log_discount
 from jaxrates.pricing.cms import legs_cms_rate, legs_spread_option
 from jaxrates.pricing.legs import Swap
+from jaxrates.trades.declarations import PERIODS, RECEIVES, TradeType
 from jaxrates.trades.options import Option, Values, padded_swaps, with_parity
 from jaxrates.trades.product import Pricing
 from jaxrates.trades.stages import Stage
@@ -24,6 +25,14 @@ from jaxrates.trades.underlyings import maturities, on_shared_dates, standard_sw
 _ONE_FACTOR = (
     "With one factor, two swap rates move almost as one, so the spread's volatility is far too low "
     "and the time value of {} with it. Price CMS spread options with two factors or more."
+)
+_SPREAD_CAP = TradeType(
+    "cms_spread_cap",
+    f"{PERIODS} fixing",
+    "notional strike end tenor short_tenor",
+    call=True,
+    months=3,
+    rate="constant maturity",
 )
 
 
@@ -85,7 +94,15 @@ class _OnSwapRates(Option):
 
 
 class CmsCoupons(_OnSwapRates):
-    types = ("cms",)
+    types = (
+        TradeType(
+            "cms",
+            f"{PERIODS} spread fixing",
+            "notional start end tenor",
+            sides=RECEIVES,
+            rate="constant maturity",
+        ),
+    )
     stage = Stage(cms_values, 4)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
@@ -105,7 +122,7 @@ class CmsCoupons(_OnSwapRates):
 class CmsSpreads(_OnSwapRates):
     """Caps and floors on the rate of `tenor` less that of `short_tenor`."""
 
-    types = ("cms_spread_cap", "cms_spread_floor")
+    types = (_SPREAD_CAP, _SPREAD_CAP._replace(name="cms_spread_floor", call=False))
     stage = Stage(spread_values, 4)
 
     def _resolve(self, market: Market, trades: Trades) -> None:

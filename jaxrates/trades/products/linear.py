@@ -11,10 +11,11 @@ from jaxrates.numerics.blocks import take
 from jaxrates.numerics.jets import Carried, Sums, linear
 from jaxrates.trades.cashflows import Cashflows
 from jaxrates.trades.coupons import Coupons, days_to_fix, fixing_count
+from jaxrates.trades.declarations import COUPONS, FIXED_LEG, PAYS_FIXED, RECEIVES, TradeType
 from jaxrates.trades.product import Flows, Pricing, Product
 from jaxrates.trades.projection import Projection, value_coupons
 from jaxrates.trades.terms import report_gaps
-from jaxrates.trades.trade import LINEAR, SWAPS, Report, Trades
+from jaxrates.trades.trade import SWAPS, Report, Trades
 
 # Past this many days in all, single coupons sum their convexity over a sample, as swaps do.
 MOST_DAILY_TERMS = 1_000_000
@@ -28,8 +29,35 @@ class Projected(NamedTuple):
 class Linear(Product):
     """Trades worth notional × (floating leg with its spread − strike × fixed leg's annuity)."""
 
-    types = (*LINEAR, "cancellable")
+    types = (
+        TradeType(
+            "coupon", f"{COUPONS} payment payment_lag", "notional start end|tenor", sides=RECEIVES
+        ),
+        TradeType(
+            "swap",
+            f"{FIXED_LEG} {COUPONS}",
+            "notional fixed_rate|strike end|tenor",
+            aliases="ois irs ir_swap interest_rate_swap vanilla_swap overnight_index_swap ois_swap "
+            "payer receiver payer_swap receiver_swap",
+            sides=PAYS_FIXED,
+            fixed_leg=True,
+            implied=True,
+        ),
+        TradeType("future", "start quantity price", "contract", aliases="futures"),
+        TradeType(
+            "fra",
+            "tenor payer fixing",
+            "notional strike|fixed_rate start",
+            aliases="forward_rate_agreement",
+            sides=PAYS_FIXED,
+            rate="term",
+        ),
+    )
     needs_model = False
+
+    @classmethod
+    def prices(cls, trades: Trades) -> np.ndarray:
+        return super().prices(trades) | np.isin(trades.type, SWAPS)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         self._future = trades.type == "future"

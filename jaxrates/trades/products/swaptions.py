@@ -6,6 +6,7 @@ from jax import Array
 from jaxrates.market.conventions import Market
 from jaxrates.pricing.options import outside
 from jaxrates.pricing.portfolio import portfolio_option
+from jaxrates.trades.declarations import FIXED_LEG, PAYS_FIXED, TradeType
 from jaxrates.trades.lags import LagConvexity
 from jaxrates.trades.options import Option, Options, Values, padded_swaps, with_parity
 from jaxrates.trades.product import Pricing
@@ -24,7 +25,19 @@ def swaption_values(pricing: Pricing, rows: Options) -> tuple[Array, Values]:
 
 
 class Swaptions(Option):
-    types = ("swaption",)
+    types = (
+        TradeType(
+            "swaption",
+            FIXED_LEG,
+            "notional strike|fixed_rate expiry end|tenor",
+            aliases="european_swaption payer_swaption receiver_swaption",
+            sides=PAYS_FIXED,
+            option=True,
+            starts="forward",
+            fixed_leg=True,
+            implied=True,
+        ),
+    )
     stage = Stage(swaption_values, 8)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
