@@ -195,10 +195,10 @@ PROJECTION = Form(list[str], "Projection", "INDEX=FILE", _projection, "")
 FIXINGS = Form(list[str], "Fixings", "[INDEX=]FILE", _each(_named_table), "")
 FUTURES = TABLE._replace(field="Quotes")
 # Tables that come to it read.
-_PERIOD = "start", "end", "date_order"
+_DAY, _PERIOD = ("date", "date_order"), ("start", "end", "date_order")
 HISTORY = Form(list[Path], "History", "FILE", _reader("read_history", "quote", *_PERIOD), "curve")
-SWAPTIONS = Form(Path, "Swaptions", "FILE", _reader("read_swaption_volatilities"), "vol")
-CAPS = Form(Path, "Caps", "FILE", _reader("read_cap_volatilities"), "vol")
+SWAPTIONS = Form(Path, "Swaptions", "FILE", _reader("read_swaption_volatilities", *_DAY), "vol")
+CAPS = Form(Path, "Caps", "FILE", _reader("read_cap_volatilities", *_DAY), "vol")
 MATRICES = Form(
     Path, "DailyVolatilities", "FILE", _reader("read_swaption_history", *_PERIOD), "vol"
 )

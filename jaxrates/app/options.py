@@ -95,7 +95,7 @@ class Day(Calendar):
     fixings_unit: Unit | None = flag("Unit of the fixings.")
     compounding: Compounding | None = flag("Of a curve's zero rates.")
     day_count: str | None = flag(
-        "Of a curve's zero rates.", metavar="Act/365|Act/360|30/360|30E/360|Act/Act"
+        "Of a curve's zero rates.", metavar="Act/365|Act/360|30/360|30U/360|30E/360|Act/Act"
     )
 
     @property
@@ -120,7 +120,7 @@ class Day(Calendar):
         from jaxrates.io.inputs import CurveOptions, read_curve_quotes
 
         reading = self.curve_unit, self.date_order, self.compounding, self.day_count
-        return read_curve_quotes(table, index, CurveOptions("log-linear", *reading))
+        return read_curve_quotes(table, index, CurveOptions("log-linear", *reading), self.date)
 
 
 class Curves(Day, Indexed, Rates):

@@ -70,7 +70,7 @@ def load_curve(
     if isinstance(given, Curve):
         source = GivenCurve(given)
     else:
-        quotes = read_curve_quotes(given, market.index, options)
+        quotes = read_curve_quotes(given, market.index, options, iso(market.today))
         source = curve_from_quotes(market, quotes, dynamics, options.interpolation, discount)
     remarks.keep(source.notes, source.warnings)
     recent = market.fixings[: market.projected][-_RECENT:]
@@ -141,8 +141,9 @@ def _fixings_of(source: Source, names: list[str], reading: Mapping[str, Any]) ->
 
 
 def read_curve_quotes(
-    given: QuoteSource | CurveQuotes, index: Index, options: CurveOptions
+    given: QuoteSource | CurveQuotes, index: Index, options: CurveOptions, date: str | None = None
 ) -> CurveQuotes:
+    """The quotes of an index. `date` picks them from a file of several days."""
     if isinstance(given, CurveQuotes):
         return given
     if not isinstance(given, Mapping):
@@ -151,6 +152,7 @@ def read_curve_quotes(
             unit=options.unit,
             date_order=options.date_order,
             index=index.name,
+            date=date,
             compounding=options.compounding,
             day_count=options.day_count,
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from jaxrates.errors import InputError
 from jaxrates.market.calendars import iso
-from jaxrates.market.conventions import Market
+from jaxrates.market.conventions import INDICES, Market
 
 
 def is_future(name: str) -> bool:
@@ -29,6 +29,7 @@ class CurveQuotes:
         date: The ISO date that the source states.
         index: The index that the source states, its family ("EURIBOR") or only its currency.
         zero_rates: The zero rates that stood beside discount factors, to check them against.
+        suggested: An index or a currency that other words in the source name, and where they do.
     """
 
     names: tuple[str, ...]
@@ -41,18 +42,29 @@ class CurveQuotes:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     zero_rates: tuple[float, ...] | None = None
+    suggested: tuple[str, str] | None = None
 
     @property
     def has_futures(self) -> bool:
         return any(map(is_future, self.names))
 
     def check(self, market: Market) -> list[str]:
-        """Refuse the quotes of another index, and return a warning for those of another date."""
+        """Refuse another index's quotes, and warn of another date or of a sign of another index."""
         index, today = market.index, iso(market.today)
-        if self.index not in (None, index.name, index.name.rstrip("0123456789M"), index.currency):
+        ours = (None, index.name, index.name.rstrip("0123456789M"), index.currency)
+        if self.index not in ours:
             raise InputError(
                 f"The curve's quotes are of {self.index}, not of {index.name} (`index=`)."
             )
-        if self.date in (None, today):
-            return []
-        return [f"The curve's quotes are dated {self.date}, but are used for {today} (`date=`)."]
+        warnings = []
+        if self.date not in (None, today):
+            warnings.append(
+                f"The curve's quotes are dated {self.date}, but are used for {today} (`date=`)."
+            )
+        if self.suggested and self.suggested[0] not in ours and index.name in INDICES:
+            name, where = self.suggested
+            warnings.append(
+                f"The curve's quotes may be of {name}, by {where}, but are used for {index.name} "
+                "(`index=`)."
+            )
+        return warnings

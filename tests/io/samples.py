@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from openpyxl import Workbook
 
 from jaxrates.io.tables.file import as_file
 from jaxrates.io.tables.layout import find_header
@@ -28,6 +29,17 @@ def save(folder, content, name="table.csv"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def workbook(folder, **sheets):
+    book = Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        page = book.create_sheet(title)
+        for row in rows:
+            page.append(row)
+    book.save(folder / "book.xlsx")
+    return folder / "book.xlsx"
 
 
 def read_table(source, **settings):

@@ -13,7 +13,7 @@ from jaxrates.io.readers.trade_columns import Columns
 from jaxrates.io.readers.trades import describe_trades
 from jaxrates.io.tables import page
 from tests.io.samples import read_table as read
-from tests.io.samples import save
+from tests.io.samples import save, workbook
 
 BOOK = "id,type,notional\n007,swap,100\nNA,café,200\n"
 
@@ -23,17 +23,6 @@ def amounts(table, column):
     values = table.numbers(column, faults)
     faults.raise_if_any()
     return values
-
-
-def workbook(folder, **sheets):
-    book = Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    book.save(folder / "book.xlsx")
-    return folder / "book.xlsx"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -19,6 +19,7 @@ from jaxrates.io.readers.quotes import read_curve
 from jaxrates.io.tables.file import File, as_file
 
 PINNED = Path(__file__).with_name("readings.json.xz")
+ADDED = {"suggested"}  # Fields that the release's results did not have.
 
 
 def pinned():
@@ -46,7 +47,7 @@ def inspect(source):
 def plain(value):
     """A result as JSON's types, with a digest for each array."""
     if dataclasses.is_dataclass(value):
-        return {x.name: plain(getattr(value, x.name)) for x in dataclasses.fields(value)}
+        return plain({x.name: getattr(value, x.name) for x in dataclasses.fields(value)})
     if isinstance(value, pd.Series):
         return plain(value.to_frame())
     if isinstance(value, pd.DataFrame):
@@ -55,7 +56,7 @@ def plain(value):
     if isinstance(value, np.ndarray):
         return digest(plain(value.ravel().tolist()))
     if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
+        return {key: plain(each) for key, each in value.items() if key not in ADDED}
     if isinstance(value, list | tuple):
         return [*map(plain, value)]
     return f"{value:.11g}" if isinstance(value, float) else str(value)

@@ -6,7 +6,17 @@ from tests.release.readings import digest, outcome, pinned, replay
 
 PINNED = pinned()
 # The cases that the release read wrongly or refused. Their right values are tested in tests/io.
-CORRECTED = set()
+CORRECTED = {
+    f"{name}: {reader}"
+    for name, readers in {
+        "end-as-maturity.csv": "inspect read_swaption_volatilities",
+        "fra-two-columns.csv": "inspect read_quotes",
+        "sheet-per-date.xlsx": "inspect read_history read_swaption_history",
+        "zero-curve-with-market.csv": "inspect read_quotes",
+        "zero-curve-with-market-and-df.csv": "inspect read_quotes",
+    }.items()
+    for reader in readers.split()
+}
 
 
 @pytest.mark.parametrize("reader", sorted({case["reader"] for case in PINNED["cases"].values()}))

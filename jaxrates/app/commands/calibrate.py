@@ -140,7 +140,9 @@ class Calibrate(
         from jaxrates.io.inputs import CurveOptions, read_curve_quotes
 
         reading = CurveOptions(unit=self.futures_unit, date_order=self.date_order)
-        futures = self.futures and read_curve_quotes(self.futures, self.overnight, reading)
+        futures = self.futures and read_curve_quotes(
+            self.futures, self.overnight, reading, self.date
+        )
         return self.market(first, futures=futures, theta=self.theta)
 
     def _on_coterminals(self, id: str | None, trades: "File") -> "Evidence":

@@ -13,10 +13,11 @@ from jaxrates.io.readers.yield_layout import YieldLayout, doubts_about, yield_la
 from jaxrates.io.tables import units
 from jaxrates.io.tables.dated import Window, parse_window
 from jaxrates.io.tables.dates import AmbiguousDatesError, Dates, span_of
+from jaxrates.io.tables.days import with_dates
 from jaxrates.io.tables.file import Columns, File, as_file
-from jaxrates.io.tables.page import Page
+from jaxrates.io.tables.page import LayoutError, Page
 from jaxrates.io.tables.panel import Entries, Panel, entries_of
-from jaxrates.io.tables.sources import Source, find_layout, reader, source_list
+from jaxrates.io.tables.sources import Source, find_layout, pages_of, reader, source_list
 from jaxrates.io.tables.table import Reading
 from jaxrates.market.history import YieldHistory
 from jaxrates.market.plausibility import check_history
@@ -77,12 +78,13 @@ def read_history(
     if quote not in (None, "par", "zero"):
         raise InputError(f"The quote type is {quoted(quote)}: pass {_QUOTE}.")
     window = parse_window(start, end)
-    layouts = [find_layout(x, partial(yield_layout, quote=quote), _is_spot_curve) for x in files]
+    found = [pair for file in files for pair in _layouts(file, quote, date_order)]
+    layouts = [layout for _, layout in found]
     remarks = Remarks()
     kind, quote_note = _quote_type(layouts, quote, remarks)
     dates = _dates(layouts, date_order)
-    tables = zip(files, layouts, dates, strict=True)
-    panel = Panel([_read(*table, unit, window, remarks) for table in tables])
+    tables = zip(found, dates, strict=True)
+    panel = Panel([_read(*pair, days, unit, window, remarks) for pair, days in tables])
     if not panel.values.size:
         span = span_of(np.concatenate([each.values for each in dates]))
         asked = " in the range asked for" if start is not None or end is not None else ""
@@ -98,6 +100,17 @@ def read_history(
     notes = (summary, *_merged(remarks.notes, layouts), quote_note)
     history = YieldHistory(days, panel.column_keys, panel.values, kind, notes)
     return replace(history, warnings=(*remarks.warnings, *check_history(history)))
+
+
+def _layouts(file: File, quote: str | None, order: str | None) -> list[tuple[File, YieldLayout]]:
+    """The file's one dated table, or else that of each sheet that is named by a date."""
+    file, layout = replace(file, source=pages_of(file)), partial(yield_layout, quote=quote)
+    try:
+        return [(file, find_layout(file, layout, _is_spot_curve))]
+    except LayoutError:
+        if not (sheets := with_dates(file, order)):
+            raise
+    return [(sheet, find_layout(sheet, layout)) for sheet in sheets]
 
 
 def _is_spot_curve(page: Page, layout: YieldLayout) -> bool:

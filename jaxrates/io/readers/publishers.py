@@ -25,6 +25,7 @@ OUR_INDICES = (*_INDICES, "EURIBOR3M", "EURIBOR6M")
 CURRENCIES = {"USD": "SOFR", "EUR": "ESTR", "GBP": "SONIA", "CHF": "SARON"}
 CURRENCIES |= {"JPY": "TONA", "CAD": "CORRA", "AUD": "AONIA"}
 _OTHER_RATES = re.compile(r"\b(effr|dff|obfr|tgcr|bgcr|eonia|fed\w* funds)\b")
+_TERM_RATES = re.compile(r"libor|\b(?:(?:[a-z]{1,2}|amer)ibor|bbsw|bkbm|bsby|cdor|jibar|tiie)")
 # Yields make one curve only if they agree in each of these: who borrows, and where.
 _MARKETS = (
     (
@@ -196,6 +197,14 @@ def index_of(text: str) -> str | None:
     if found == ["EURIBOR"] and (tenor := find_tenor(text)) and (tenor.years < 1 or "12" in text):
         return f"EURIBOR{tenor}".replace("1Y", "12M")
     return found[0] if len(found) == 1 else None
+
+
+def benchmarks_in(text: str) -> set[str]:
+    """The benchmarks that a text names, with those that have no curve here, such as LIBOR."""
+    text = text.lower().replace("_", " ")
+    found = {name for name, pattern in _INDICES.items() if re.search(pattern, text)}
+    found |= {name.upper() for name in _OTHER_RATES.findall(text) + _TERM_RATES.findall(text)}
+    return {index_of(text) or "EURIBOR"} if found == {"EURIBOR"} else found
 
 
 def of_other_markets(labels: list[str]) -> list[str]:

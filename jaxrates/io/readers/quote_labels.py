@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from jaxrates.io.readers.instruments import future_of
-from jaxrates.io.readers.publishers import CURRENCIES, index_of, ticker_of
-from jaxrates.io.tables.dates import AmbiguousDatesError, is_date, parse_dates
+from jaxrates.io.readers.publishers import CURRENCIES, benchmarks_in, index_of, ticker_of
+from jaxrates.io.tables.dates import AmbiguousDatesError, dates_in, is_date, parse_dates
 from jaxrates.io.tables.numerals import parse_numbers
 from jaxrates.io.tables.page import LayoutError, column_key
 from jaxrates.io.tables.table import Table
@@ -23,10 +23,6 @@ _BONDS = re.compile(
 _SWAPS = re.compile(r"\b(par|swaps?|quotes?)\b")
 _TREASURY_TENOR = re.compile(r"[12346] Mo|1\.5 Month|(1|2|3|5|7|10|20|30) Yr")
 _DATE_NAMES = re.compile(r"((valuation|curve|quote|market|close|cob|as_?of)_?)?date|as_?of|cob")
-_DATE_IN_TEXT = re.compile(
-    r"\b(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}"
-    r"|[A-Za-z]{3,9} \d\d?,? \d{4})\b"
-)
 _OTHER_DATES = re.compile(r"settl|spot|start|effective|download|print|export|creat|generat", re.I)
 _COMPOUNDING = {
     "continuous": r"continuous\w*|cont|cc|nacc",
@@ -123,6 +119,29 @@ def stated_index(table: Table, column: int) -> str | None:
     return table.page.attrs.get("currency") or table.page.attrs.get("index")
 
 
+def suggested_index(table: Table, column: int) -> tuple[str, str] | None:
+    """The one benchmark or currency that the nearest other words name, and where they stand."""
+    page = table.page
+    if page.attrs.get("suggested"):
+        return tuple(page.attrs["suggested"])
+    for where, texts in (
+        ("header", [table.columns[column]]),
+        ("rows", sorted(set(table.cells.flat))),
+        ("title", [table.title]),
+        ("notes", [page.beside]),
+        ("sheet's name", [page.sheet]),
+        ("name", [page.file]),
+    ):
+        found = {name for text in texts for name in benchmarks_in(text)}
+        if where == "rows":  # A row's tenor is its instrument's, and not the index's.
+            found = {name.rstrip("0123456789M") if "EURIBOR" in name else name for name in found}
+        if where == "name":
+            found = found or CURRENCIES.keys() & _spaced(page.file).upper().split()
+        if found:
+            return (found.pop(), f"the {where} of {table.name}") if len(found) == 1 else None
+    return None
+
+
 def stated_conventions(table: Table, column: int, key: int) -> tuple[str | None, ...]:
     """The compounding and the day count of a column of zero rates, each if the table says."""
     settings = [
@@ -156,7 +175,7 @@ def stated_dates(table: Table, column: int, ends: int | None) -> list[str]:
             if len(found) <= len(table) // 2:  # A date for each row is its maturity.
                 texts += found
     if not texts and not _OTHER_DATES.search(table.title):
-        texts = [text for text in _DATE_IN_TEXT.findall(table.title) if is_date(text)]
+        texts = dates_in(table.title)
         texts *= len(texts) == 1
     if not texts:
         return [str(date)] if (date := table.page.attrs.get("date")) else []

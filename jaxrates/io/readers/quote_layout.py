@@ -1,6 +1,7 @@
 """Which columns of a table name a curve's instruments, and which hold their numbers."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +20,15 @@ from jaxrates.io.tables.blocks import Blocks
 from jaxrates.io.tables.dates import is_date
 from jaxrates.io.tables.layout import Schema, tables_of
 from jaxrates.io.tables.numerals import is_gap, is_number, parse_numbers
-from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, column_key, spaced, words_of
+from jaxrates.io.tables.page import (
+    HEAD_ROWS,
+    LayoutError,
+    Page,
+    cellwise,
+    column_key,
+    spaced,
+    words_of,
+)
 from jaxrates.io.tables.table import Table, what_is_there
 from jaxrates.market.tenors import parse_tenor
 from jaxrates.text import listed, quoted
@@ -33,6 +42,7 @@ _WIDEST, _NEAR_ZERO = 0.5, 0.03  # Between the two sides in one cell, in percent
 _NOT_QUOTES = re.compile(r"forward|fwd|vol|change|chg|spread|implied|convexity|[dp]v01")
 _TIMES = re.compile(r"t|time|days?|years?|(year|time)_?(frac\w*|to_maturity|in_years|years)|yf|dcf")
 _MARKET = re.compile(r"(?<![a-z])(par|swaps?|market|ois|quotes?|mid|bid|ask)(?![a-z])")
+_QUOTED = re.compile(r"(?<![a-z])market(?![a-z])")
 _SECOND_BEST = re.compile(r"shift|prev|prior|yest|hist|\bago|spr|size|freq|high|low|open|t.value")
 _OTHER_RATES = re.compile(r"^float|^libor|treas|\bust\b", re.IGNORECASE)
 _BASIS = re.compile(
@@ -172,7 +182,16 @@ def _layout(table: Table, index: str | None) -> QuoteLayout:
         usable = [] if by_date else market
     values, two_sided = _values(table, usable, index)
     if values and (kind := finished_by_labels(table, keys, values[0])) and not two_sided:
-        finished, values = {values[0]: kind} | finished, []
+        # A header outranks a title or a name, which may be about another of the columns.
+        quotes = _QUOTED.search(spaced(headers[values[0]]))
+        if quotes and not finished:
+            table = table.doubting(
+                f"{quoted(headers[values[0]])} is taken as a finished curve, by its context. "
+                "If it holds swap rates, rename it with `columns=`, as in 'B=par swap rate'."
+            )
+        if not (kind in finished.values() or (quotes and finished)):
+            finished[values[0]] = kind
+        values = []
     if values:
         if by_date and values[0] not in market:
             raise LayoutError(
@@ -267,7 +286,7 @@ def _keys(table: Table, dated: list[int]) -> list[int]:
     return sorted({*(keys or bare), *(at for at in months if at not in dated)})
 
 
-def _holds_dates(header: str, cells: np.ndarray) -> bool:
+def _holds_dates(header: str, cells: Iterable[str]) -> bool:
     texts = [text for text in cells if not is_gap(text)]
     serial = bool(re.search("date|matur", header.lower()))
     return 2 * sum(is_date(text, serial) for text in texts) > len(texts) and not any(
@@ -300,12 +319,30 @@ def _with_units_joined(table: Table) -> Table:
     return table
 
 
+def other_times(layout: QuoteLayout) -> list[int]:
+    """The columns of dates or tenors that differ from row to row, but label no instrument."""
+    table = layout.table
+    names = cellwise(table.cells[:HEAD_ROWS], _name)
+
+    def holds_times(at: int) -> bool:
+        texts = [text for text in table.cells[:HEAD_ROWS, at] if not is_gap(text)]
+        tenors = 2 * sum(parse_tenor(text, None) is not None for text in texts) > len(texts)
+        repeats = any((names[:, at] == names[:, key]).all() for key in layout.keys)
+        times = (tenors and not repeats) or _holds_dates(table.columns[at], texts)
+        return times and len(set(texts)) > 1
+
+    used = (*layout.keys, *layout.values, layout.ends)
+    return [at for at in range(len(table.columns)) if at not in used and holds_times(at)]
+
+
 def row_kinds(layout: QuoteLayout) -> list[str | None]:
     """What a column of types, the caption above it, or else its label's header calls each row."""
     table, keys = layout.table, layout.keys
     headers = [table.columns[at] for at in (*keys, layout.ends) if at is not None]
     said = {kind_of(text) for text in headers if text.isalpha()}
     usual = "future" if "future" in said and not keys else "deposit" if "deposit" in said else None
+    if said - {None} == {"fra"} and not any("x" in _name(x) for x in table.cells[:, keys].flat):
+        usual = "fra"
     typed = [
         at
         for at, header in enumerate(table.columns)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxrates.errors import InputError
 from jaxrates.io.readers.instruments import Instrument, future_of, instrument_of, of_tenor
 from jaxrates.io.readers.labels import mids, tenors_of
 from jaxrates.io.readers.publishers import CURRENCIES, index_of, serves
-from jaxrates.io.readers.quote_layout import QuoteLayout, row_kinds
+from jaxrates.io.readers.quote_layout import QuoteLayout, other_times, row_kinds
 from jaxrates.io.tables.dates import AmbiguousDatesError, is_date, parse_dates
 from jaxrates.io.tables.numerals import Numerals, is_gap, is_number, parse_numbers
 from jaxrates.io.tables.page import cellwise, column_key
@@ -21,6 +22,9 @@ from jaxrates.text import listed, quoted
 _PRICES = (70.0, 110.0)
 _LARGEST_FACTOR = 1.5
 _ONE_DAY = re.compile(r"[ts]/?n|(tom|spot)[-/ ]?next|0 ?d\w*", re.IGNORECASE)
+_STARTS = re.compile(
+    r"(^|_)(start|from|begin|effective|forward|fwd)(_|$)|^(settle(ment)?|value)_date$"
+)
 _LATEST_SPOT = 7  # Days.
 
 
@@ -167,8 +171,13 @@ def _instruments(
             for row, day, reach in zip(np.flatnonzero(known).tolist(), days, years, strict=True):
                 found[row] = Instrument(str(day), None, reach)
             order = dates.order or order
-    if layout.kind == "quotes":
-        _refuse_forward_starts(table, found, order, faults)
+    starts = _starts(layout) if layout.kind == "quotes" else []
+    for at in starts:
+        _refuse_forward_starts(table, at, found, order, faults)
+    if others := [
+        table.columns[at] or f"column {at + 1}" for at in other_times(layout) if at not in starts
+    ]:
+        notes.append(f"other dates or tenors are left out: {listed(map(quoted, others))}.")
 
     beside = _indices_beside(table)
     for row, (each, kind) in enumerate(zip(found, kinds, strict=True)):
@@ -211,13 +220,33 @@ def _months(texts: np.ndarray, notes: list[str]) -> dict[str, Instrument]:
     return found
 
 
+def _starts(layout: QuoteLayout) -> list[int]:
+    """The columns that may say when instruments start: by their header, or by having none."""
+    table, others = layout.table, other_times(layout)
+    named = table.find("start", "start_date", "startdate", "effective_date", "effective")
+    if named is not None:
+        return [named]
+    found = [at for at in others if _STARTS.search(column_key(table.columns[at]))]
+    unnamed = [at for at in others if not table.columns[at]]
+    waits = [at for at in others if column_key(table.columns[at]) in ("", "expiry")]
+    found += [at for at in waits if not any(map(is_date, table.text(at)))]
+    # Of columns of dates, the last to fall are the ends, and any within a week are payments.
+    dated = [at for at in (*unnamed, layout.ends) if at is not None and at not in found]
+    if len(dated) > 1:
+        cells = table.cells[:, dated]
+        try:
+            days = parse_dates(cells.ravel(), None, str).values.reshape(cells.shape)
+        except InputError:
+            return found + unnamed
+        early = days + np.timedelta64(_LATEST_SPOT, "D") < np.fmax.reduce(days, axis=1)[:, None]
+        found += np.compress(2 * early.sum(axis=0) > len(table), dated).tolist()
+    return found
+
+
 def _refuse_forward_starts(
-    table: Table, found: list[Instrument | None], order: str | None, faults: Faults
+    table: Table, at: int, found: list[Instrument | None], order: str | None, faults: Faults
 ) -> None:
     """An instrument that is known by its length or its end alone is taken to start at spot."""
-    at = table.find("start", "start_date", "startdate", "effective_date", "effective")
-    if at is None:
-        return
     names = [each.name if each and each.kind not in ("future", "fra") else "" for each in found]
     texts = np.where(np.array(names) != "", table.text(at), "")
     waits = [parse_tenor(text, None) for text in texts]

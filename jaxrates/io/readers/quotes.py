@@ -3,8 +3,9 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,18 @@ from jaxrates.errors import InputError, Remarks
 from jaxrates.io.readers import guesses, screening
 from jaxrates.io.readers.instruments import Instrument
 from jaxrates.io.readers.publishers import CURRENCIES, index_of, serves
-from jaxrates.io.readers.quote_labels import like_factors, stated_conventions, stated_dates
+from jaxrates.io.readers.quote_labels import (
+    like_factors,
+    stated_conventions,
+    stated_dates,
+    suggested_index,
+)
 from jaxrates.io.readers.quote_layout import merit, quote_layouts
 from jaxrates.io.readers.quote_rows import Rows, quote_rows
 from jaxrates.io.tables import units
-from jaxrates.io.tables.dates import is_date
-from jaxrates.io.tables.file import Columns, as_file
+from jaxrates.io.tables.dates import is_date, parse_day
+from jaxrates.io.tables.days import read_day
+from jaxrates.io.tables.file import Columns, File, as_file
 from jaxrates.io.tables.numerals import Numerals, parse_numbers
 from jaxrates.io.tables.page import words_of
 from jaxrates.io.tables.panel import Entries, Panel, entries_of
@@ -48,6 +55,7 @@ def read_quotes(
     sheet: str | None = None,
     date_order: str | None = None,
     index: str | None = None,
+    date: Any = None,
     header_row: int | None = None,
     columns: Columns | None = None,
     encoding: str | None = None,
@@ -59,6 +67,7 @@ def read_quotes(
             maturity date, contract or ticker, and a bid and an ask give their mid.
         unit: "percent", "decimal" or "bp", for rates in a file that does not say.
         index: The index wanted, such as "SOFR", where a file has the quotes of several.
+        date: The day wanted, where a file has a row, a column or a sheet for each of several.
         sheet, date_order, header_row, columns, encoding: As for `read_history`.
 
     Returns:
@@ -79,7 +88,7 @@ def read_quotes(
         1         5Y  0.038
     """
     files = [as_file(each, sheet, header_row, columns, encoding) for each in source_list(sources)]
-    return as_table(read_curve(files, unit=unit, date_order=date_order, index=index))
+    return as_table(read_curve(files, unit=unit, date_order=date_order, index=index, date=date))
 
 
 @reader
@@ -89,13 +98,24 @@ def read_curve(
     unit: str | None = None,
     date_order: str | None = None,
     index: str | None = None,
+    date: Any = None,
     compounding: str | None = None,
     day_count: str | None = None,
 ) -> CurveQuotes:
     """As `read_quotes`, with the result in a type. The conventions given override the file's."""
-    wanted = index and (index_of(index) or index)
+    read = partial(_curve, index and (index_of(index) or index), unit, date_order)
+    files = [*map(as_file, source_list(sources))]
+    curve = read_day(read, files, parse_day(date, "`date=`"), date_order)
+    return replace(
+        curve, compounding=compounding or curve.compounding, day_count=day_count or curve.day_count
+    )
+
+
+def _curve(
+    wanted: str | None, unit: str | None, date_order: str | None, files: list[File]
+) -> CurveQuotes:
     parts, remarks = list[_Part](), Remarks()
-    for file in map(as_file, source_list(sources)):
+    for file in files:
         layouts = find_layout(
             file, partial(quote_layouts, wanted), lambda _, found: merit(wanted, found)
         )
@@ -133,11 +153,12 @@ def read_curve(
         names=tuple(every[first]),
         values=tuple(np.concatenate([part.values for part in parts])[first].tolist()),
         kind=kind,
-        compounding=compounding or conventions[0],
-        day_count=day_count or conventions[1],
+        compounding=conventions[0],
+        day_count=conventions[1],
         date=_date(parts, remarks),
         index=stated,
         zero_rates=tuple(np.concatenate(zeros)[first].tolist()) if checked else None,
+        suggested=_suggested(parts, stated, wanted),
         **remarks.fields(),
     )
 
@@ -158,6 +179,7 @@ def as_table(curve: CurveQuotes) -> pd.DataFrame:
         "date": curve.date,
         "index": CURRENCIES.get(curve.index or "", curve.index),
         **({"currency": curve.index} if curve.index in CURRENCIES else {}),
+        **({"suggested": curve.suggested} if curve.suggested else {}),
         **units.mark_as_decimals(np.array(values)),
     }
     return table
@@ -289,6 +311,15 @@ def _index(parts: list[_Part]) -> str | None:
         each = listed(sorted(f"{index} in {name}" for index, name in narrowest.items()))
         raise InputError(f"The quotes are of several indices: {each}. Choose one with `index=`.")
     return next(iter(narrowest), None)
+
+
+def _suggested(
+    parts: list[_Part], stated: str | None, wanted: str | None
+) -> tuple[str, str] | None:
+    """A sign of the index in a table that does not state one. A sign of another comes first."""
+    unstated = [rows for rows, *_ in parts if stated in (None, "EURIBOR", *CURRENCIES)]
+    signs = filter(None, (suggested_index(x.table, x.layout.values[0]) for x in unstated))
+    return min(signs, key=lambda sign: serves(sign[0], wanted or "SOFR"), default=None)
 
 
 def _date(parts: list[_Part], remarks: Remarks) -> str | None:

@@ -1,34 +1,32 @@
-"""Swaption and cap volatilities: one day's table, or a history of swaption matrices."""
+"""Swaption and cap volatilities of one day."""
 
 import re
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxrates.errors import InputError, Remarks
-from jaxrates.io.readers.guesses import of_strikes, to_annual_decimals
-from jaxrates.io.readers.labels import mids, tenors_of
-from jaxrates.io.readers.screening import SLIP, check_surface
-from jaxrates.io.readers.volatility_layout import VolatilityLayout, is_atm, says_at_the_money
+from jaxrates.io.readers.guesses import to_annual_decimals
+from jaxrates.io.readers.screening import check_surface
+from jaxrates.io.readers.swaption_history import history_of
+from jaxrates.io.readers.volatility_axes import numbers_and_keys, strike_axis, tenor_axis
+from jaxrates.io.readers.volatility_layout import VolatilityLayout, says_at_the_money
 from jaxrates.io.readers.volatility_matrices import cap_layout, swaption_layout
 from jaxrates.io.tables import units
-from jaxrates.io.tables.dated import DATES, parse_window
-from jaxrates.io.tables.dates import parse_dates, span_of
+from jaxrates.io.tables.dated import parse_window
+from jaxrates.io.tables.dates import parse_day
+from jaxrates.io.tables.days import read_day
 from jaxrates.io.tables.file import Columns, File, as_file
-from jaxrates.io.tables.layout import label_columns
-from jaxrates.io.tables.numerals import Numerals, parse_numbers
-from jaxrates.io.tables.page import LayoutError, Page, check_size
+from jaxrates.io.tables.page import Page
 from jaxrates.io.tables.panel import Panel, entries_of
 from jaxrates.io.tables.sources import Source, find_layout, reader
-from jaxrates.io.tables.table import Faults, Reading
+from jaxrates.io.tables.table import Reading
 from jaxrates.market.plausibility import check_volatilities, lacks_a_wing, looks_lognormal
 from jaxrates.market.volatilities import VolatilityHistory
-from jaxrates.text import listed, quoted
+from jaxrates.text import quoted
 
-_ATM_KEY = -np.inf  # It sorts before every strike.
 _NOT_FLAT = re.compile(r"caplet|optionlet|stripped|(fwd|forward).?vol")
 _SEVERAL = "If the file holds several tables, pick one with `header_row=` or `columns=`, "
 _SEVERAL += "which also picks rows by a name or a date that they have."
@@ -39,6 +37,8 @@ def read_swaption_volatilities(
     source: Source,
     *,
     unit: str | None = None,
+    date: Any = None,
+    date_order: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
     columns: Columns | None = None,
@@ -52,7 +52,8 @@ def read_swaption_volatilities(
         unit: "bp" (a year), "percent", "decimal" or "bp-daily" for normal volatilities, and
             "lognormal" (percent) or "lognormal-decimal" for Black's. With none they are normal and
             in basis points a year, and a table that looks otherwise is refused.
-        sheet, header_row, columns, encoding: As for `read_history`.
+        date: The day wanted, where a file has rows or a sheet for each of several.
+        date_order, sheet, header_row, columns, encoding: As for `read_history`.
 
     Returns:
         Decimals a year, with NaN for a gap. The index has expiries and the columns swap tenors, as
@@ -66,7 +67,10 @@ def read_swaption_volatilities(
         >>> jxr.read_swaption_volatilities(table).loc["5Y"].round(6).to_dict()
         {'2Y': 0.0097, '10Y': 0.0088}
     """
-    return _one_day(as_file(source, sheet, header_row, columns, encoding), unit, "swaption")
+    files = [as_file(source, sheet, header_row, columns, encoding)]
+    return read_day(
+        partial(_one_day, "swaption", unit), files, parse_day(date, "`date=`"), date_order
+    )
 
 
 @reader
@@ -74,6 +78,8 @@ def read_cap_volatilities(
     source: Source,
     *,
     unit: str | None = None,
+    date: Any = None,
+    date_order: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
     columns: Columns | None = None,
@@ -86,7 +92,8 @@ def read_cap_volatilities(
             row for each quote.
         unit: As for `read_swaption_volatilities`. With none, a table that falls with the strike as
             Black volatilities do is refused.
-        sheet, header_row, columns, encoding: As for `read_history`.
+        date: The day wanted, where a file has rows or a sheet for each of several.
+        date_order, sheet, header_row, columns, encoding: As for `read_history`.
 
     Returns:
         Decimals a year, with NaN for a gap. The index has maturities as text. The columns are
@@ -101,7 +108,8 @@ def read_cap_volatilities(
         >>> jxr.read_cap_volatilities(table).loc["5Y"].round(6).to_dict()
         {'ATM': 0.0096, 0.03: 0.0097}
     """
-    return _one_day(as_file(source, sheet, header_row, columns, encoding), unit, "cap")
+    files = [as_file(source, sheet, header_row, columns, encoding)]
+    return read_day(partial(_one_day, "cap", unit), files, parse_day(date, "`date=`"), date_order)
 
 
 @reader
@@ -125,7 +133,7 @@ def read_swaption_history(
     Args:
         source: A CSV, TSV or xlsx file, or a DataFrame. It is any table that
             `read_swaption_volatilities` reads, with a column of dates, or it has a row for each
-            date under headers such as "1Yx10Y".
+            date under headers such as "1Yx10Y", or a sheet for each, named by its date.
         unit: As for `read_swaption_volatilities`.
         date_order, start, end, sheet, header_row, columns, encoding: As for `read_history`.
 
@@ -142,142 +150,11 @@ def read_swaption_history(
         array([0.0095, 0.0096])
     """
     file = as_file(source, sheet, header_row, columns, encoding)
-    window = parse_window(start, end)
-    layout, at = find_layout(file, partial(_dated_layout, unit))
-    table, faults = layout.table, layout.table.faults()
-    dates = parse_dates(table.text(at), date_order, lambda row: table.place(row, at), past=True)
-    inside, undated = window.holds(dates.values), np.isnat(dates.values)
-    unusable = faults.rows | ~inside  # A row with too many values may have them in wrong columns.
-    faults.add_cells(undated, at, "is not a date")
-    numbers, expiries, tenors = _parse(layout, _tenor_axis, faults)
-    labelled = ~np.isnan(expiries.keys + tenors.keys)
-    numbers.values[unusable[:, None] | ~labelled | (numbers.values <= 0)] = np.nan
-    if np.isnan(numbers.values).all():
-        if lines := faults.only(inside).lines(3):
-            raise InputError("\n".join([*lines, "Pick the columns wanted with `columns=`."]))
-        span = span_of(dates.values)
-        raise InputError(f"{table.name} has no volatilities on the dates wanted.{span}")
-
-    def drop_slips(values: np.ndarray, alike: Any) -> None:
-        if (known := alike & ~np.isnan(values)).any():
-            slips = known & (np.abs(np.log(values / np.median(values[known]))) > np.log(SLIP))
-            for column, rows in zip(layout.values, slips.T, strict=False):
-                faults.add_cells(rows, column, "is about 100 times off the other volatilities")
-            values[slips] = np.nan
-
-    drop_slips(numbers.values, np.isnan(numbers.scales))  # so that they do not decide the unit
-    converted, kind = to_annual_decimals(numbers, expiries.keys + tenors.keys, layout, unit)
-    drop_slips(values := converted.values, True)
-
-    rows, tails = (
-        np.unique(np.broadcast_to(axis.keys, values.shape)[~np.isnan(values)])
-        for axis in (expiries, tenors)
-    )
-    down, across = np.searchsorted(rows, expiries.keys), np.searchsorted(tails, tenors.keys)
-    panel = _panel(layout, dates.values[:, None], down * len(tails) + across, values)
-    days, size = np.unique(dates.values[inside & ~undated]), len(rows) * len(tails)
-    check_size(table.name, len(days), cells=len(days) * size)
-    conflicts = panel.conflicts()
-    cube = np.full((len(days), size), np.nan)
-    quoted_days = np.searchsorted(days, panel.row_keys)[:, None]
-    cube[quoted_days, panel.column_keys] = np.where(conflicts, np.nan, panel.values)
-    warnings = [f"Left out: {line}" for line in faults.only(inside | undated).lines(10)]
-    if conflicts.any():
-        where = listed(panel.row_keys[conflicts.any(axis=1)])
-        warnings.append(
-            f"{table.name}: quotes that have two different values are left out, on {where}."
-        )
-    doubts = check_volatilities(cube, "swaption") if kind == "normal" else []
-    summary = (
-        f"{table.name}: {len(days):,} dates from {days[0]} to {days[-1]}, with {len(rows)} "
-        f"expiries and {len(tails)} tenors. Dates are {dates.note}."
-    )
-    file.report(Reading(table, [at, *layout.used], converted.unit))
-    return VolatilityHistory(
-        days,
-        tuple(str(expiries.names[key]) for key in rows),
-        tuple(str(tenors.names[key]) for key in tails),
-        cube.reshape(len(days), len(rows), len(tails)),
-        kind,
-        (summary, *table.notes, converted.note),
-        (*warnings, *table.warnings, *converted.warnings, *doubts),
-    )
+    return history_of(file, unit, date_order, parse_window(start, end))
 
 
 def _merit(page: Page, layout: VolatilityLayout) -> tuple[bool, bool]:
     return layout.named, says_at_the_money(page.sheet)
-
-
-def _dated_layout(unit: str | None, page: Page) -> tuple[VolatilityLayout, int]:
-    layout = swaption_layout(unit, page)
-    found = [at for at in label_columns(layout.table.cells, DATES) if at not in layout.used]
-    if not found:
-        raise LayoutError(f"{page.name} has no column of dates beside its volatilities.")
-    return layout, found[0]
-
-
-class _Keys(NamedTuple):
-    """A sort key for each label, NaN if it is bad, and what the result calls each key."""
-
-    keys: np.ndarray
-    names: dict[float, str | float]
-    what: str
-    notes: tuple[str, ...] = ()
-
-
-def _tenor_axis(name: str, texts: list[str], label: str) -> _Keys:
-    tenors = tenors_of(name, texts, label)
-    keys = np.array([tenor.years if tenor else np.nan for tenor in tenors])
-    return _Keys(keys, {tenor.years: str(tenor) for tenor in tenors if tenor}, "a tenor such as 5Y")
-
-
-def _strike_axis(name: str, texts: list[str], label: str) -> _Keys:
-    written = parse_numbers(np.array(texts, dtype=object))
-    unit = units.stated_unit(label) or of_strikes(written)
-    relative = any(text.startswith("+") for text in texts) or (written.scales == 1e-4).any()
-    strikes = set(written.values[~np.isnan(written.values)])  # As in -1%, ATM and 1%.
-    relative |= any(map(is_atm, texts)) and strikes == {-x for x in strikes if x} != set()
-    if relative or unit is None:
-        raise InputError(
-            f"{name}: the strikes {listed(dict.fromkeys(texts), 5)} look like distances from the "
-            "money. Give absolute strikes, such as 2.5%."
-        )
-    scales = np.where(np.isnan(written.scales), 1 / units.DIVISORS[unit], written.scales)
-    keys = np.round(written.values * scales, 12) + 0.0
-    keys[[is_atm(text) for text in texts]] = _ATM_KEY
-    names: dict[float, str | float] = {key: key for key in keys.tolist()}
-    bare = np.isnan(written.scales) & ~np.isnan(written.values)
-    notes = (f"{name}: strikes with no sign are taken as {unit}.",) if bare.any() else ()
-    return _Keys(keys, names | {_ATM_KEY: "ATM"}, "a strike such as 2.5%, or ATM", notes)
-
-
-def _parse(
-    layout: VolatilityLayout, second_axis: Callable[[str, list[str], str], _Keys], faults: Faults
-) -> tuple[Numerals, _Keys, _Keys]:
-    """The numbers as written, and the keys of both labels, shaped to broadcast against them."""
-    table = layout.table
-    if layout.two_sided:
-        bid, ask = layout.values
-        numbers = mids(table, bid, ask, faults).at(slice(None), None)
-    else:
-        numbers = parse_numbers(table.cells[:, layout.values])
-    for at, values, bad in zip(layout.values, numbers.values.T, numbers.bad.T, strict=False):
-        faults.add_cells(bad & (not layout.two_sided), at, "is not a number")
-        faults.add_cells(values <= 0, at, "is not a positive volatility: leave a gap empty")
-    known, found = ~np.isnan(numbers.values), []
-    for axis, read in ((layout.first, _tenor_axis), (layout.second, second_axis)):
-        keys = read(table.name, axis.texts, axis.title)
-        bad = np.isnan(keys.keys) & known.any(axis=0 if axis.column is None else 1)
-        if axis.column is not None:
-            faults.add_cells(bad, axis.column, f"is not {keys.what}")
-            keys = keys._replace(keys=keys.keys[:, None])
-        elif bad.any():
-            raise InputError(
-                f"{table.name}: the header {quoted(axis.texts[int(np.argmax(bad))])} is not "
-                f"{keys.what}. To leave it out, name the others in `columns=`."
-            )
-        found.append(keys)
-    return numbers, found[0], found[1]
 
 
 def _panel(layout: VolatilityLayout, rows: Any, columns: Any, values: np.ndarray) -> Panel:
@@ -285,13 +162,16 @@ def _panel(layout: VolatilityLayout, rows: Any, columns: Any, values: np.ndarray
     return Panel([entries_of(layout.table, rows, columns, values, places)])
 
 
-def _one_day(file: File, unit: str | None, what: str) -> pd.DataFrame:
+def _one_day(what: str, unit: str | None, files: list[File]) -> pd.DataFrame:
+    (file,) = files
     layout = find_layout(
         file, partial(cap_layout if what == "cap" else swaption_layout, unit), _merit
     )
     table, faults = layout.table, layout.table.faults()
     names = ("maturity", "strike") if what == "cap" else ("expiry", "tenor")
-    numbers, rows, columns = _parse(layout, _strike_axis if what == "cap" else _tenor_axis, faults)
+    numbers, rows, columns = numbers_and_keys(
+        layout, strike_axis if what == "cap" else tenor_axis, faults
+    )
     if lines := faults.lines(20):
         labels = table.cells[:, [at for at in layout.used if at not in layout.values]]
         repeated = len(set(map(tuple, labels))) < len(table)
@@ -319,8 +199,8 @@ def _one_day(file: File, unit: str | None, what: str) -> pd.DataFrame:
         f"{table.name}: {frame.count().sum()} volatilities, by {names[0]} from {frame.index[0]} to "
         f"{frame.index[-1]} and by {names[1]} from {frame.columns[0]} to {frame.columns[-1]}."
     )
-    remarks = Remarks(table)
-    remarks.keep([*columns.notes, converted.note], [*converted.warnings, *check_surface(panel)])
+    remarks = Remarks(table, columns, converted)
+    remarks.warnings += check_surface(panel)
     if kind == "normal":
         remarks.warnings += check_volatilities(panel.values, what)
     frame.attrs = {**remarks.fields(summary), "kind": kind, **units.mark_as_decimals(panel.values)}

@@ -13,10 +13,10 @@ from jaxrates.market.tenors import parse_tenor
 from jaxrates.text import quoted
 
 EXPIRY = re.compile(r"expi?r|option|exercise|^exp$")
-TENOR = re.compile(r"tenor|swap(?!tion)|term|tail|underlying|maturity|length")
+TENOR = re.compile(r"tenor|swap(?!tion)|term|tail|underlying|maturity|length|(^|_)end$")
 STRIKE = re.compile(r"strike|^k$|moneyness|offset|^spread")
 _ATM = re.compile(r"atmf?(_(normal_|black_)?vol\w*|_bps?)?|at_the_money")
-_NO_LABEL = re.compile(r"rate|date|type|price|premium")  # As in "Swap Rate" and "Option Type".
+_NO_LABEL = re.compile(r"rate|date|type|price|premium|\bend$")  # As in "Swap Rate", "Option Type".
 _NOT_THE_SLICE = re.compile(r"strike|forward|fwd|rate|spread|premi|atm ?[-+] ?\d")
 
 

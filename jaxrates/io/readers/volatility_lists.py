@@ -24,7 +24,7 @@ from jaxrates.io.readers.volatility_layout import (
 from jaxrates.io.tables.dates import is_date
 from jaxrates.io.tables.layout import Schema, label_columns, tables_of
 from jaxrates.io.tables.numerals import is_number, parse_numbers
-from jaxrates.io.tables.page import LayoutError, Page, column_key
+from jaxrates.io.tables.page import HEAD_ROWS, LayoutError, Page, cellwise, column_key
 from jaxrates.io.tables.table import Table
 from jaxrates.market.plausibility import smile_looks_lognormal
 from jaxrates.market.tenors import parse_tenor
@@ -65,7 +65,21 @@ def by_headers(
         if (seconds[labels != ""] == seconds[0]).all():
             above = np.maximum.accumulate(np.arange(len(table)) * ~merged)
             table = table.with_text(one, labels[above])
+    if second is TENOR:
+        two = _length_column(table, one, two)
     return _quotes(table, (one, two), unit, second is TENOR)
+
+
+def _length_column(table: Table, expiry: int, maturity: int) -> int:
+    """The column that is the maturity less the expiry in every row, or else the maturity's."""
+    years = cellwise(table.cells[:HEAD_ROWS], _years, float)
+    found = np.isclose(years, years[:, [maturity]] - years[:, [expiry]], atol=0.005).all(axis=0)
+    named = (at for at in np.flatnonzero(found).tolist() if at not in (expiry, maturity))
+    return next(named, maturity)
+
+
+def _years(text: str) -> float:
+    return tenor.years if (tenor := parse_tenor(text)) else np.nan
 
 
 def _quotes(

@@ -265,7 +265,8 @@ def _long(dated: DatedTable, quote: str | None) -> YieldLayout | None:
     numeric = [at for at in dated.number_columns() if at != key and table.columns[at]]
     typed = [at for at in numeric if quote in _kinds(table.columns[at])]
     value = typed[0] if len(typed) == 1 else numeric[0] if len(numeric) == 1 else None
-    value = table.find(*_VALUE_NAMES) if value is None else value
+    if value is None:  # A header that says "zero" outranks a name that says so of a plain "rate".
+        value = table.find(*["zero_rate", "zero_yield"] * (quote is None), *_VALUE_NAMES)
     if value is None:
         raise LayoutError(
             f"{table.name} has a row for each date and maturity, but no one column of yields. "

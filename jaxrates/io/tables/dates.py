@@ -43,6 +43,10 @@ _JAPANESE = re.compile(r"(?:(\D{1,2}) ?(\d\d?|元)|(\d{4}))[./年](\d\d?)[./月]
 # The year before each Japanese era's first.
 _ERAS = {"s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+|^'")
+_IN_TEXT = re.compile(
+    r"\b(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ]?[A-Za-z]{3,9}[- ]?(?:\d{4}|\d\d)"
+    r"|[A-Za-z]{3,9} \d\d?,? \d{4}|20\d{6})\b"
+)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 _NONE, _FIXED, _SERIAL_NUMBER, _EITHER, _DOTTED = range(5)
@@ -72,6 +76,14 @@ def is_date(text: str, serial: bool = False) -> bool:
     """Whether a cell has the form of a date. Excel's serial numbers count only on request."""
     kind = _parts(text)[0]
     return kind != _NONE and (serial or kind != _SERIAL_NUMBER)
+
+
+def dates_in(text: str) -> list[str]:
+    """The dates in a title or a name, such as "USD 2025_06_10"."""
+    if is_date(text):
+        return [text]
+    found = _IN_TEXT.findall(re.sub(r"(?<=\d)_(?=\d)", "-", text).replace("_", " "))
+    return list(filter(is_date, found))
 
 
 def parse_dates(

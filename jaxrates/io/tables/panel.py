@@ -69,15 +69,10 @@ class Panel:
         """Where a value came from and how it is written, as in "a.csv, line 7, ... has '4.3'"."""
         return self._describe(int(self._origin[row, column]))
 
-    def conflicts(self) -> np.ndarray:
-        """A mask of the values for whose keys the tables also have another value."""
-        mask, clashes = np.zeros(self.values.shape, dtype=bool), self._clashes()
-        mask[self._row[clashes], self._column[clashes]] = True
-        return mask
-
     def refuse_conflicts(self, label: Callable[[Any, Any], str], remedy: str = "") -> None:
         """Refuse two different values for one pair of keys, which `label` names."""
-        if (clashes := self._clashes()).size:
+        kept = self.values[self._row, self._column]
+        if (clashes := np.flatnonzero(~np.isclose(self._flat, kept, rtol=1e-7, atol=1e-12))).size:
             at = int(clashes[0])
             what = label(self.row_keys[self._row[at]], self.column_keys[self._column[at]])
             more = f" {clashes.size - 1:,} more values conflict." if clashes.size > 1 else ""
@@ -85,10 +80,6 @@ class Panel:
                 f"Conflicting duplicates for {what}: {self._describe(at)}, but "
                 f"{self.cell(self._row[at], self._column[at])}.{more} {remedy}".rstrip()
             )
-
-    def _clashes(self) -> np.ndarray:
-        kept = self.values[self._row, self._column]
-        return np.flatnonzero(~np.isclose(self._flat, kept, rtol=1e-7, atol=1e-12))
 
     def _describe(self, entry: int) -> str:
         for part in self._parts:
