@@ -24,6 +24,7 @@ from jaxrates.app.commands.calibrate import Calibrate
 from jaxrates.app.commands.check import Check
 from jaxrates.app.commands.convexity import Convexity
 from jaxrates.app.commands.download import Download
+from jaxrates.app.commands.estimate import Estimate
 from jaxrates.app.commands.futures import Futures
 from jaxrates.app.commands.hurst import Hurst
 from jaxrates.app.commands.inspect import Inspect
@@ -37,7 +38,19 @@ from jaxrates.cores import usable_cores
 from jaxrates.errors import InputError, as_flags
 from jaxrates.extras import MissingExtra, require_extra
 
-COMMANDS = (Calibrate, Futures, Series, Convexity, Price, Check, Hurst, Inspect, Download, Serve)
+COMMANDS = (
+    Estimate,
+    Calibrate,
+    Futures,
+    Series,
+    Convexity,
+    Price,
+    Check,
+    Hurst,
+    Inspect,
+    Download,
+    Serve,
+)
 _choices: Any = StrEnum  # Type checkers want to see an enumeration's members.
 
 

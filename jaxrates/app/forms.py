@@ -183,6 +183,7 @@ WHOLE_NUMBERS = Form(str, "", "N,...", _whole_numbers)
 CONTRACTS = Form(str, "Contracts", "N|CODES", _contracts)
 VALUES = Form(list[str], "Values", "NAME=VALUE", _by_name(_number))
 WEIGHTS = VALUES._replace(field="Weights")
+TIES = Form(list[str], "Ties", "NAME=OTHER", _by_name(lambda name, _: name.strip()))
 BOUNDS = Form(list[str], "", "NAME=LOW:HIGH", _by_name(_pair))
 MODEL = Form(Path, "SupportedModel", "FILE")
 

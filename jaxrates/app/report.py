@@ -15,6 +15,7 @@ from jaxrates.calibration.diagnostics import profile
 from jaxrates.calibration.fit import Fit, show_error
 from jaxrates.calibration.specifications import G2, HULL_WHITE
 from jaxrates.market.history import tenor_name
+from jaxrates.model.hurst import meanings
 from jaxrates.study.adjustments import bumped, step_names
 from jaxrates.study.fits import ABOUT_AS_WELL, Study, held
 
@@ -102,6 +103,7 @@ def _fits(study: Study) -> None:
     rows = [(labels.get(name, name), *row) for name, row in values.items()]
     columns = ["parameter", "value", "standard error", "status"][: 3 + any(x[3] for x in rows)]
     _table(study.name, rows, columns, {"value": ".4g", "standard error": ".2g"})
+    _notes([*meanings(fit.model), *study.pointers])
 
     errors = [
         (letters[name], _short(name, study), *map(show_error, fit.parts, one.fit.errors.values()))

@@ -26,7 +26,6 @@ from jaxrates.errors import InputError
 from jaxrates.market.history import YieldHistory, tenor_name
 from jaxrates.model.hurst import meanings
 from jaxrates.model.model import Model
-from jaxrates.numerics.programs import side_by_side
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -184,10 +183,8 @@ class Estimate:
     @functools.cached_property
     def rivals(self) -> dict[str, Model]:
         """G2++, AFNS and G3++, estimated on the whole history. G2++ has a third σ of zero."""
-        found = side_by_side(lambda x: x.maxima([self.history.whole])[0], [*self._rivals.values()])
-        return {
-            name: one.model(self.model.curve) for name, one in zip(self._rivals, found, strict=True)
-        }
+        whole, curve = [self.history.whole], self.model.curve
+        return {name: one.maxima(whole)[0].model(curve) for name, one in self._rivals.items()}
 
     def stderr(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> np.ndarray:
         """The standard error of a value under the model, by the jackknife.

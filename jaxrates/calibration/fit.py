@@ -15,6 +15,7 @@ from jaxrates.calibration.priors import Prior
 from jaxrates.calibration.problem import weighted_errors
 from jaxrates.calibration.target import Part, Target, parts_of, residuals
 from jaxrates.errors import InputError
+from jaxrates.model.hurst import meanings
 from jaxrates.model.model import Model
 from jaxrates.pricing.greeks import greeks
 
@@ -225,7 +226,8 @@ class Fit:
 
     def _remarks(self) -> list[str]:
         priors = [prior.describe(name) for name, prior in self.priors.items()]
-        return [*priors, *(f"Warning: {text}" for text in self.warnings)]
+        fitted = meanings(self.model) if np.isfinite(self.loss) else []
+        return [*fitted, *priors, *(f"Warning: {text}" for text in self.warnings)]
 
     def _title(self) -> str:
         errors = " and ".join(

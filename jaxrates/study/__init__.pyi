@@ -1,5 +1,6 @@
 from .adjustments import convexity
+from .estimates import estimate
 from .fits import fit
 from .strip import futures
 
-__all__ = ["convexity", "fit", "futures"]
+__all__ = ["convexity", "estimate", "fit", "futures"]

@@ -25,6 +25,7 @@ from jaxrates.calibration.target import Target
 from jaxrates.calibration.targets.history import HistoryTarget
 from jaxrates.errors import InputError
 from jaxrates.model.curves import Curve
+from jaxrates.model.hurst import meanings
 from jaxrates.model.model import Model, dynamics_parameters, holding
 from jaxrates.model.theta import Theta
 from jaxrates.numerics.programs import side_by_side
@@ -98,6 +99,14 @@ class Study:
         if isinstance(history := self.fit.targets[0], HistoryTarget):
             notes += history.findings(self.fit.model)
         return [*notes, *self.evidence.notes]
+
+    @property
+    def pointers(self) -> list[str]:
+        if list(self.evidence.sources) != ["history"]:
+            return []
+        return [
+            "This fit's H can jump as the dates change. `jaxrates estimate` gives a steadier one."
+        ]
 
     @property
     def advice(self) -> list[str]:
@@ -180,7 +189,8 @@ class Study:
             **_summary(self.fit),
             "rmse_unit": self.fit.parts[0].unit,
             "warnings": self.warnings,
-            "notes": [*self.notes, *self.advice],
+            "notes": [*self.notes, *self.pointers, *self.advice],
+            "meaning": meanings(self.fit.model),
             "rivals": [_summary(rival) for rival in self.fit.rivals],
             "hull_white": _summary(self.hull_white),
             "models": models,

@@ -1,6 +1,5 @@
 import dataclasses
 import importlib.util
-import json
 import subprocess
 import sys
 
@@ -10,31 +9,12 @@ import pytest
 
 import jaxrates as jxr
 from calibration import coverage_two_factors
-from jaxrates.app import cli
 from jaxrates.calibration import specifications
 from jaxrates.calibration.later import LaterError
 from jaxrates.study.evidence import combined
 from jaxrates.study.fits import study
-from tests.app.test_flags import unknown_flags
 from tests.calibration.histories import generated
 from tests.oracle import rough
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "configure", lambda: None)
-
-    def command(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["jaxrates", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        out, err = capsys.readouterr()
-        assert (stop.value.code or 0) == status, err
-        assert unknown_flags(line.split()[0], out + err) == set()
-        return json.loads(out) if "--json" in line and out else out + err
-
-    return command
 
 
 @pytest.fixture
@@ -127,11 +107,13 @@ def assert_fits_the_page(text):
 
 
 @pytest.mark.slow
-def test_the_recommended_demo_stands_beside_its_rivals(run, tmp_path):
+def test_the_recommended_fit_to_the_packages_table_stands_beside_its_rivals(run, tmp_path):
     text = run("calibrate --recommended --plot fit.png")
     assert_fits_the_page(text)
     for words in ("11.9%", "G2++", "at minimum 2", "Error from 2020", "alpha_2 +0.01", "beta_1 +"):
         assert words in text
+    assert "H_1 = 1.30 under an OU driver: a hump, then the tail of a plain H = 0.30" in text
+    assert "`jaxrates estimate`" in text
     assert "--recommended" not in text
     assert text.splitlines()[-2].startswith("rho_12 +0.01")
 

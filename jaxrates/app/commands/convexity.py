@@ -76,6 +76,7 @@ class Convexity(Computation):
         self.print(found, self._show)
 
     def _show(self, found: "Adjustments") -> None:
+        from jaxrates.model.hurst import meanings
         from jaxrates.study.adjustments import bumped
 
         if self.out:
@@ -89,6 +90,8 @@ class Convexity(Computation):
             "\npaid at tau. The columns after it are its changes, in bp. "
             + runtime.computed_on_note()
         )
+        for line in meanings(self.model):
+            print_text(line)
 
     def _model(self) -> "Model":
         import jaxrates as jxr

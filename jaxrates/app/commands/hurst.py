@@ -34,5 +34,5 @@ class Hurst(options.History, options.Rates, options.Plotted, Report):
         print_table(rows, ["maturity", "H"], formats=".4f")
         print_text(
             "\nThis is a diagnostic, not the kernel's H: a long yield moves like Brownian motion"
-            "\nover short lags, whatever the kernel. `jaxrates calibrate` fits the kernel."
+            "\nover short lags, whatever the kernel. `jaxrates estimate` finds the kernel's."
         )

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from jaxrates.calibration import series
     from jaxrates.calibration.series import Day
     from jaxrates.calibration.specifications import Specification
+    from jaxrates.model.model import Model
 
 SAVE_SECONDS = 3.0  # between two writes of the finished dates, and two lines of progress in a log
 LISTED_DATES = 10  # a shorter series is printed whole, and a longer one names this many bad dates
@@ -88,7 +89,7 @@ class Series(options.ModelChoice, options.History, options.Indexed, options.Plot
         if self.json:
             print_json(document(days))
         elif days:
-            self.print(days, lambda days: _show(days, document([])), self.out, self.plot)
+            self.print(days, lambda days: _show(days, document([]), run.model), self.out, self.plot)
         if len(days) < len(dates):
             left = f"--from {dates[len(days)]} fits the rest" + ", to another --out" * bool(
                 self.out
@@ -163,10 +164,12 @@ def _plot(path: Path, days: list["Day"]) -> None:
     draw(path, [functools.partial(jxr.plot.series, table, name) for name in names], stacked=True)
 
 
-def _show(days: list["Day"], about: dict[str, Any]) -> None:
+def _show(days: list["Day"], about: dict[str, Any], model: "Model") -> None:
     import pandas as pd
 
     from jaxrates.calibration.series import as_frame, listed
+    from jaxrates.model.hurst import meanings
+    from jaxrates.model.model import substitute
 
     table, shape = as_frame(days), days[0].shape
     print_text(f"{about['specification']}, {days[0].date} to {days[-1].date}", style="bold")
@@ -186,6 +189,9 @@ def _show(days: list["Day"], about: dict[str, Any]) -> None:
         rows["median daily move"] = fitted.diff().abs().median()
         labels = about["labels"] | {"rmse": "rmse (bp)"}
         print_table(pd.DataFrame(rows).rename(labels), formats=".4g")
+    if table["converged"].any():
+        median = substitute(model, table.loc[table["converged"], shape].median().to_dict())
+        print_notes([f"At the median, {line}" for line in meanings(median)], width=REPORT_WIDTH)
 
     bad = [day for day in days if day.status != "ok"]
     bad.sort(key=lambda day: -day.rmse if day.converged else -float("inf"))

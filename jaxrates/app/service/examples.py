@@ -71,6 +71,7 @@ SERIES = {
     },
     "knots": [2],
 }
+ESTIMATE: dict[str, Any] = {"fixed": {}}  # With no history, it is the package's own table.
 BERMUDAN = {
     "model": HULL_WHITE,
     "exercises": [1, 2, 3, 4],

@@ -38,6 +38,7 @@ FixingsByIndex = Annotated[dict[Word, Fixings], Field(max_length=MOST_INDICES)]
 Times = Time | Annotated[list[Time], Field(min_length=1, max_length=MOST_POINTS)]
 Knots = Annotated[list[Time], Field(max_length=12)]
 Values = Annotated[dict[Word, Annotated[float, Field(ge=-1, le=10)]], Field(max_length=20)]
+Ties = Annotated[dict[Word, Word], Field(max_length=20)]
 Weights = Annotated[dict[Word, Annotated[float, Field(ge=0, le=1e6)]], Field(max_length=5)]
 Contracts = (
     Annotated[int, Field(ge=1, le=MOST_CONTRACTS)]

@@ -69,6 +69,18 @@ class CalibrationReply(Computed):
     model: SavedModel
 
 
+class EstimateReply(Computed):
+    """As `jaxrates estimate --json`. Check `converged` and `warnings`."""
+
+    parameters: dict[str, dict[str, Any]]
+    converged: bool
+    warnings: list[str]
+    periods: list[dict[str, Any]]
+    scores: list[dict[str, Any]]
+    convexity: list[dict[str, Any]]
+    model: SavedModel
+
+
 class FuturesReply(CalibrationReply):
     """As `jaxrates futures --json`."""
 

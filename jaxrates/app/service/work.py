@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from jaxrates.app import runtime
 from jaxrates.app.commands.calibrate import Calibrate
 from jaxrates.app.commands.convexity import Convexity
+from jaxrates.app.commands.estimate import Estimate
 from jaxrates.app.commands.futures import Futures
 from jaxrates.app.commands.price import Price
 from jaxrates.app.commands.series import Series
@@ -55,6 +56,7 @@ ROUTES = {
         Route(Calibrate, examples.CALIBRATION, replies.CalibrationReply, "calibration"),
         Route(Futures, examples.FUTURES, replies.FuturesReply, "calibration"),
         Route(Series, examples.SERIES, replies.SeriesReply, "calibration"),
+        Route(Estimate, examples.ESTIMATE, replies.EstimateReply, "calibration"),
     )
 }
 
