@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 .PHONY: demo test test-slow bench soak docs
 
 demo: $(VENV)/.installed
-	@$(BIN)/jaxrates calibrate --recommended
+	@$(BIN)/jaxrates estimate --plot demo.png
 
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,20 +1,16 @@
 """Fit the recommended model, G2++ and the plain power law to histories of US and euro curves.
 
-python calibration/treasury.py DATA_FOLDER [PICTURE]
+python calibration/treasury.py DATA_FOLDER
 """
 
 import sys
-from functools import partial
 from pathlib import Path
 
 import jax
-import numpy as np
 import pandas as pd
 
 import jaxrates as jxr
-from jaxrates.app.figures import draw
 from jaxrates.calibration.specifications import G2, HULL_WHITE, POWER_LAW
-from jaxrates.calibration.target import residuals
 
 FILES = {"US": "curves/treasury-1990-2025.csv", "ECB": "curves/ecb-zero-3m-30y.csv"}
 PERIODS = [
@@ -52,30 +48,17 @@ def hursts(fit: jxr.Fit) -> str:
     return ", ".join([f"{value:.2f} ± {stderr:.2f}", *others])
 
 
-def forecast(fit: jxr.Fit, later: jxr.Target) -> str:
-    """The errors of a fit on a later period's volatilities, the same rescaled, and correlations."""
-    misses = residuals(later, fit.predicted[0])
-    volatilities, correlations = (misses[part.where] for part in later.parts)
-    sizes = [np.sqrt(np.mean(x**2)) for x in (volatilities, correlations)]
-    return f"{sizes[0]:.0%}, {volatilities.std():.0%}, {sizes[1]:.3f}"
-
-
-def main(folder: str, picture: str | None = None) -> None:
+def main(folder: str) -> None:
     jax.config.update("jax_enable_x64", True)
-    histories, rows, before = read(folder), {}, {}
-    for k, (market, start, end) in enumerate(PERIODS):
+    histories, rows = read(folder), {}
+    for market, start, end in PERIODS:
         target = jxr.targets.history(histories[market].between(start, end), moments="covariance")
         found = fits(target)
         row = {name: errors(fit) for name, fit in found.items()} | {
             "H": hursts(found["recommended"])
         }
         row["one factor's H"] = jxr.calibrate(POWER_LAW.model(CURVE), target).parameters["H"].value
-        if k > 1 and market == PERIODS[k - 1][0]:
-            row |= {f"{name} of the row above": forecast(x, target) for name, x in before.items()}
-        rows[market, start, end], before = row, found
-        if picture and k == 0:
-            panels = [partial(plot, found) for plot in (jxr.plot.fit, jxr.plot.correlations)]
-            draw(Path(picture), panels)
+        rows[market, start, end] = row
     print(pd.DataFrame.from_dict(rows, orient="index").to_string(na_rep=""))
 
     for market, start, end in PERIODS[4:6]:
