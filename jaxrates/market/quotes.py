@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from jaxrates.errors import InputError
 from jaxrates.market.calendars import iso
+from jaxrates.market.contracts import parse_code
 from jaxrates.market.conventions import INDICES, Market
 
 
 def is_future(name: str) -> bool:
-    return name.strip().upper().startswith("SR")
+    return name.strip().upper().startswith("SR") or parse_code(name) is not None
 
 
 def is_date(name: str) -> bool:

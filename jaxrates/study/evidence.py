@@ -14,6 +14,7 @@ from jaxrates.calibration.targets.history import history as history_target
 from jaxrates.data.treasury import example_treasury
 from jaxrates.errors import InputError, renamed
 from jaxrates.market.calendars import EARLIEST, LATEST, iso
+from jaxrates.market.contracts import index_of_contract
 from jaxrates.market.conventions import IndexLike, Market
 from jaxrates.market.history import YieldHistory
 from jaxrates.market.quotes import CurveQuotes, is_future
@@ -159,8 +160,9 @@ def from_market(
             caps, date, curve, clock=cap_clock, all_strikes=all_strikes, **underlying
         )
     if futures is not None:
-        if market.index.name != "SOFR" or not all(map(is_future, futures.names)):
-            raise InputError("the futures must all be SOFR contracts, on a SOFR curve")
+        name = market.index.name
+        if not all(is_future(x) and index_of_contract(x) == name for x in futures.names):
+            raise InputError(f"the futures must all be {name} contracts, as the curve is of {name}")
         found["futures"] = curves.futures(futures.names, futures.values, date, fixings=fixings)
         remarks.keep(futures.notes, [*futures.warnings, *futures.check(market)])
     if fixings is not None:

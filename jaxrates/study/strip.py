@@ -1,4 +1,4 @@
-"""The strip of SOFR futures, as rates whose convexity a study reports."""
+"""The strip of futures on an overnight rate, as rates whose convexity a study reports."""
 
 from collections.abc import Sequence
 from datetime import date as Date
@@ -44,7 +44,7 @@ def futures(
         curve: The day's discount curve.
         date: That day.
         contracts: How many three-month contracts, or their codes, such as `["SR3Z25"]`.
-        index: The futures' index, if it has holidays of your own.
+        index: The futures' index: "SOFR", "ESTR" or "SONIA", or its `Index`.
         fixings: Past rates from `read_fixings`, for contracts that have begun.
         knots: The years at which σ steps.
         compare: Take the range over all the standard models.

@@ -1,4 +1,4 @@
-"""The model's prices of SOFR futures, as a function that can be traced."""
+"""The model's prices of futures on an overnight rate, as a function that can be traced."""
 
 from collections.abc import Sequence
 
@@ -24,6 +24,11 @@ from jaxrates.trades.projection import Projection, day_convexity, project
 def futures_periods(market: Market, codes: Sequence[str]) -> Periods:
     """The reference periods of quoted contracts."""
     start, end, averaged, *_ = quoted_contracts(market, codes)
+    if market.index.is_term:
+        raise InputError(
+            f"{market.index.name} futures need a projection curve, so only a book or a curve takes "
+            "them. Give futures on the overnight rate"
+        )
     return Periods(start, end, end, averaged=averaged, future=True).broadcast()
 
 

@@ -14,7 +14,7 @@ from jaxrates.market.day_counts import DAY_COUNTS
 from jaxrates.market.quotes import is_date, is_future
 from jaxrates.market.schedules import add_tenor, months_and_days, usual_roll
 from jaxrates.trades.cashflows import Cashflows, Weights
-from jaxrates.trades.coupons import Coupons, days_to_fix, describe_missing, missing_fixings
+from jaxrates.trades.coupons import Coupons, Periods, days_to_fix, describe_missing, missing_fixings
 from jaxrates.trades.futures import futures_periods
 from jaxrates.trades.trade import NO_DATE, Trades
 
@@ -51,7 +51,7 @@ def resolve_instruments(market: Market, names: tuple[str, ...], convexity: bool)
     trades = _standard_trades(market, names)
     flows, future = Cashflows(market, trades), trades.type == "future"
     owner, place, _ = flows.floating
-    for i in owner[future[owner] & (days_to_fix(market, flows.periods) == 0)[place]]:
+    for i in owner[future[owner] & _has_fixed(market, flows.periods)[place]]:
         raise InputError(
             f"The curve's {names[i]} is fully fixed on {iso(market.today)}, so it says nothing "
             "about the curve: remove it."
@@ -88,12 +88,19 @@ def resolve_instruments(market: Market, names: tuple[str, ...], convexity: bool)
 @lru_cache(maxsize=8)
 def unfixed_futures(market: Market, names: tuple[str, ...]) -> dict[str, str]:
     """The running futures among these instruments that lack past fixings, and what each needs."""
-    if not (codes := [name for name in names if is_future(name)]):
+    if market.index.is_term or not (codes := [name for name in names if is_future(name)]):
         return {}
     periods = futures_periods(market, codes)
     counts, dates = missing_fixings(market, periods)
     lacking = np.flatnonzero((counts > 0) & (days_to_fix(market, periods) > 0))
     return {codes[i]: describe_missing(market, counts[i], dates[i]) for i in lacking}
+
+
+def _has_fixed(market: Market, periods: Periods) -> np.ndarray:
+    if not market.index.is_term:
+        return days_to_fix(market, periods) == 0
+    dates = market.fixing_dates(periods.start)
+    return (dates < market.today) | ~np.isnan(market.fixing_on(dates))
 
 
 def _standard_trades(market: Market, names: tuple[str, ...]) -> Trades:

@@ -38,7 +38,7 @@ def resolve_term(
         known=np.log1p(accrual * np.nan_to_num(rates)),
         first=market.time(start) * projected,
         last=market.time(end) * projected,
-        payment=market.time(payment),
+        payment=np.where(periods.future, 0.0, market.time(payment)),
         accrual=accrual,
         share=zeros,
         averaged=zeros > 0,
@@ -47,10 +47,21 @@ def resolve_term(
     # Paid as it ends, or discounted to its start at its own rate, a term rate has no convexity.
     convex = projected & (payment != end) & ~in_advance & convexity
     length, wait = (end - start) / DAYS_A_YEAR, (payment - start) / DAYS_A_YEAR
-    fixings = take(Fixing(market.time(start), length, zeros, wait, zeros > 0), convex)
+    paid = take(Fixing(market.time(start), length, zeros, wait, zeros > 0), convex)
+    # A future is margined until it fixes. The log of its growth is that from the fixing to the end,
+    # less that from the fixing to the start.
+    fixes = np.maximum(market.fixing_dates(start), market.today)
+    margined, notice = projected & periods.future & convexity, (start - fixes) / DAYS_A_YEAR
+    to_end = Fixing(market.time(fixes), notice + length, zeros, zeros, margined)
+    to_start, early = to_end._replace(length=notice, rest=length), margined & (notice > 0)
+    owner = np.concatenate([np.flatnonzero(x) for x in (convex, margined, early)])
+    fixings = concatenate([paid, take(to_end, margined), take(to_start, early)])
+    weights = np.repeat([1.0, -1.0], [len(owner) - early.sum(), early.sum()])
+    terms = take((fixings, weights), np.argsort(owner, kind="stable"))
     no_days = Days(zeros[:0], zeros[:0], zeros[:0], zeros[:0] > 0)
     day_ranges = np.zeros((len(start), 2, 2), int)
-    return Coupons(accruals, no_days, day_ranges, fixings, np.ones(convex.sum()), ranges_of(convex))
+    ranges = ranges_of(np.bincount(owner, minlength=len(start)))
+    return Coupons(accruals, no_days, day_ranges, *terms, ranges)
 
 
 def with_payments(coupons: Coupons, times: np.ndarray) -> Coupons:

@@ -50,7 +50,7 @@ def doubtful_terms(markets: Sequence[Market], trades: Trades) -> dict[str, np.nd
     if not (given | fra).any():
         return {}
     unused = np.isin(trades.type, ("cap", "floor")) & trades.in_arrears
-    unused |= np.isin(trades.type, ("future", "swaption", "bermudan", "bond_option"))
+    unused |= np.isin(trades.type, ("swaption", "bermudan", "bond_option"))
     odd = np.zeros_like(fra)
     for at, market in enumerate(markets):
         on, start = trades.market == at, market.calendar.modified_following(trades.start)

@@ -10,6 +10,7 @@ CORRECTED = {
     f"{name}: {reader}"
     for name, readers in {
         "end-as-maturity.csv": "inspect read_swaption_volatilities",
+        "euribor-futures.csv": "inspect read_quotes",
         "fra-two-columns.csv": "inspect read_quotes",
         "sheet-per-date.xlsx": "inspect read_history read_swaption_history",
         "zero-curve-with-market.csv": "inspect read_quotes",

@@ -52,7 +52,9 @@ class Calibrate(
     window: float | None = flag("Also fit rolling windows.", needs="history", metavar="YEARS")
     date: str = option("The day of the quotes.", None, forms.DATE, needs=_DAY)
     curve: options.Curve = option("That day's swap rates.", None, forms.CURVE, needs=_DAY)
-    futures: Value = option("SOFR futures prices.", None, forms.FUTURES, needs=_DAY)
+    futures: Value = option(
+        "Prices of futures on the overnight rate.", None, forms.FUTURES, needs=_DAY
+    )
     futures_unit: options.Unit | None = flag("Of futures quoted as rates.", needs="futures")
     theta: Literal["constant", "vasicek"] | None = option(
         "Fit the curve itself, with this θ.", needs=_DAY

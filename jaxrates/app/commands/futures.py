@@ -1,4 +1,4 @@
-"""`jaxrates futures`: the convexity of a strip of SOFR futures, from one day's option quotes."""
+"""`jaxrates futures`: the convexity of a strip of futures, from one day's option quotes."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from jaxrates.study.fits import Study
 
 
-class Futures(options.OptionQuotes):
-    """Fit the recommended model, then give each SOFR future's convexity, range and Greeks."""
+class Futures(options.OptionQuotes, options.Indexed):
+    """Fit the recommended model, then give each overnight future's convexity, range and Greeks."""
 
-    curve: options.Curve = option("The day's SOFR swap rates.", REQUIRED, forms.CURVE)
+    curve: options.Curve = option("The day's overnight swap rates.", REQUIRED, forms.CURVE)
     date: str = option("That day.", REQUIRED, forms.DATE)
     contracts: int | list[str] = option(
         "How many three-month contracts, by default 20, or codes such as SR3Z25,SR1H26.",
@@ -32,7 +32,8 @@ class Futures(options.OptionQuotes):
 
         if self.swaptions is None and self.caps is None:
             raise InputError("convexity comes from volatility: give `swaptions=` or `caps=`")
-        rates = strip(Market(self.date, self.overnight, self.past.get("SOFR")), self.contracts)
+        index = self.overnight
+        rates = strip(Market(self.date, index, self.past.get(index.name)), self.contracts)
         evidence = combined([self.market()], knots=self.knots)
         return study(evidence, RECOMMENDED, rates=rates, compare=self.compare)
 

@@ -12,6 +12,7 @@ from jax.tree_util import Partial
 
 from jaxrates.calibration.target import Target
 from jaxrates.errors import InputError
+from jaxrates.market.contracts import index_of_contract
 from jaxrates.market.conventions import Market
 from jaxrates.model.model import Model, log_discount
 from jaxrates.numerics.arrays import Numbers, as_times, require, require_increasing
@@ -23,12 +24,13 @@ from jaxrates.trades.futures import futures_periods, futures_prices, resolve_fut
 def futures(
     codes: Sequence[str], prices: Numbers, date: Any, *, fixings: Any = None, weight: Any = 1.0
 ) -> Target:
-    """A target of SOFR futures, for a model whose curve was built from swaps.
+    """A target of SOFR, €STR or SONIA futures, for a model whose curve was built from swaps.
 
     What is fitted is each future's convexity: its rate less the curve's forward rate.
 
     Args:
-        codes: Contracts such as `"SR3M5"` or `"SR1U25"`. A one-digit year is the live contract's.
+        codes: Contracts on one index, such as `"SR3M5"`, `"SR1U25"` or `"SO3Z5"`. A one-digit year
+            is the live contract's.
         prices: One for each, in points, such as 95.895.
         date: The valuation date of the prices, and of the curve in the model to be fitted.
         fixings: Past rates from `read_fixings`. A contract that has begun is left out, with a
@@ -42,10 +44,10 @@ def futures(
         >>> jxr.targets.futures(["SR3Z5", "SR3Z6"], [96.1, 96.6], "2025-06-02").observed
         array([0.039, 0.034])
     """
-    market = Market(date, "SOFR", fixings)
     names, prices = np.asarray(codes, str), np.asarray(prices, float)
     if names.ndim != 1 or names.shape != prices.shape:
         raise InputError(f"there are {names.size} contract codes for {prices.size} prices")
+    market = Market(date, index_of_contract(names[0]) if names.size else "SOFR", fixings)
     rule = "a future's price is 100 less its rate in percent"
     require(lambda price: ~(abs(price - 100) > 50), rule, price=prices)
     periods = futures_periods(market, names.tolist())

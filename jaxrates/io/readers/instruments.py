@@ -6,17 +6,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from jaxrates.io.readers.publishers import index_of, ticker_of
+from jaxrates.market.contracts import LISTINGS, parse_code
 from jaxrates.market.tenors import Tenor, parse_tenor
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_LETTERS = "FGHJKMNQUVXZ"
-_PRODUCTS = {"sr1": "SR1", "ser": "SR1", "+1": "SR1", "sr3": "SR3", "sfr": "SR3", "sra": "SR3"}
-_PRODUCTS |= {"+3": "SR3"}
-_CONTRACT = re.compile(
-    rf"(?P<product>sr[13a]|sfr|ser)?[ _-]?"
-    rf"(?P<month>[{_LETTERS.lower()}]|(?:{'|'.join(_MONTHS)})[a-z]*)"
-    r"[ '-]?(?:20(?=\d\d))?(?P<year>\d\d?) ?(?P<length>\+[13])?(?: comdty)?"
-)
+_LENGTH = re.compile(r" ?\+([13])(?: comdty)?$", re.IGNORECASE)  # As in SEP 25+3.
 _FRA = re.compile(r"(\d\d?) ?(?:m? ?[x×*v]|(?:m|(?<=\b0)d) ?-(?= ?\d+ ?m)) ?(\d\d?) ?m?(?:f=\w*)?")
 _DEPOSIT = r"deposits?|depos?|dep|cash|mm|money market|fixings?"
 _DESCRIBING = re.compile(
@@ -84,12 +77,14 @@ def instrument_of(label: str) -> Instrument | None:
 
 def future_of(label: str, product: str | None = None) -> Instrument | None:
     """The future that a label names. A month alone, such as Sep 25, needs the `product`."""
-    if not (found := _CONTRACT.fullmatch(" ".join(label.lower().split()))):
+    if length := _LENGTH.search(label := label.strip()):
+        label, product = label[: length.start()], f"SR{length[1]}"
+    found = parse_code(label, product)
+    if not found or not (year := re.fullmatch(r"(?:20(?=\d\d))?(\d\d?)", found.year)):
         return None
-    product = _PRODUCTS.get(found["product"] or found["length"], product)
-    month = found["month"]
-    letter = month.upper() if len(month) == 1 else _LETTERS[_MONTHS.index(month[:3])]
-    return Instrument(f"{product}{letter}{found['year']}", "future") if product else None
+    index = LISTINGS[found.symbol].index
+    name = f"{found.symbol}{found.letter}{year[1]}"
+    return Instrument(name, "future", index=None if index == "SOFR" else index)
 
 
 @lru_cache(maxsize=256)

@@ -15,7 +15,13 @@ from jaxrates.io.readers.trade_own import own_columns
 from jaxrates.io.tables.page import column_key
 from jaxrates.io.tables.sources import Source
 from jaxrates.io.tables.table import Table
-from jaxrates.market.contracts import Contract, contract, two_readings
+from jaxrates.market.contracts import (
+    Contract,
+    contract,
+    index_of_contract,
+    parse_code,
+    two_readings,
+)
 from jaxrates.market.conventions import Index, Market, index_key
 from jaxrates.text import listed, quoted
 from jaxrates.trades.declarations import PAYS_FIXED, signs
@@ -51,7 +57,7 @@ def read_trades(
     columns.check_needs()
     indices, on = _indices(columns, market.index, known)
     markets = [market, *(Market(np.datetime64(market.today, "D"), each) for each in indices[1:])]
-    schedules, futures = Schedules(columns, markets, on), _futures(columns, market)
+    schedules, futures = Schedules(columns, markets, on), _futures(columns, markets, on)
     notional, call = _position(columns, futures)
     strike, dated = _strike(columns), schedules.terms(futures)
     trades = Trades(
@@ -113,7 +119,18 @@ def _indices(
         found.setdefault(key, known.get(key, own))
         return list(found).index(key)
 
-    on, indices = columns.each("index", place, 0), list(found.values())
+    def place_contract(code: str) -> int:
+        """A future on a term rate of the book's currency need not name its index."""
+        index = known.get(index_of_contract(code)) if parse_code(code) else None
+        return (
+            place(index.name) if index and index.is_term and index.currency == own.currency else 0
+        )
+
+    named = columns.each("index", lambda text: not text.isdigit(), False)
+    on = np.where(
+        named, columns.each("index", place, 0), columns.each("contract", place_contract, 0)
+    )
+    indices = list(found.values())
     currencies = np.array([index.currency for index in indices])[on]
     remedy = f"the book is in {own.currency}. Price each currency as a book of its own (`index=`)"
     columns.report(
@@ -133,17 +150,24 @@ def _indices(
     return indices, on
 
 
-def _futures(columns: Columns, market: Market) -> Contract:
-    def read(code: str) -> Contract:
+def _futures(columns: Columns, markets: list[Market], on: np.ndarray) -> Contract:
+    names = [market.index.name for market in markets]
+
+    def read(code: str) -> tuple[int, ...]:
+        name = index_of_contract(code)
+        market = markets[at := names.index(name) if name in names else 0]
         if readings := two_readings(market, code):
             finished, listed_now = readings
             columns.warnings.append(
                 f"{quoted(code)} is read as {finished}, which has finished and has no value. "
                 f"If the listed contract is meant, write {listed_now}."
             )
-        return contract(market, code)
+        return at, *contract(market, code)
 
-    return Contract(*columns.each("contract", read, (NO_DATE, NO_DATE, 0, 0.0, 1.0)).T)
+    own, *terms = columns.each("contract", read, (-1, NO_DATE, NO_DATE, 0, 0.0, 1.0)).T
+    rule = "its contract is on {}".format
+    columns.check((own >= 0) & (own != on), "index", lambda row: rule(names[int(own[row])]))
+    return Contract(*terms)
 
 
 def _coupon_terms(
@@ -160,12 +184,11 @@ def _coupon_terms(
     }
     for name, values in overnight.items():
         columns.check(term & (values > 0), name, "it does not apply to a term rate")
-    columns.check(term & future, "index", "a future is on the overnight rate")
     rule = "a {} is on a term rate: name one, such as EURIBOR6M, in this column"
     wrong = ~term & columns.trait(lambda type_: type_.rate == "term")
     columns.check(wrong, "index", lambda row: rule.format(columns.types[row]))
     spread, fixing = np.nan_to_num(columns.rates("spread")), columns.rates("fixing")
-    compounded = ~term & columns.takes("lookback") & (np.nan_to_num(fixing) != 0)
+    compounded = ~term & (columns.takes("lookback") | future) & (np.nan_to_num(fixing) != 0)
     columns.check(compounded, "fixing", "an overnight rate takes its fixings from `fixings=`")
 
     in_arrears, payment = overnight["in_arrears"] > 0, columns.dates("payment")
@@ -178,7 +201,7 @@ def _coupon_terms(
     columns.check((payment != NO_DATE) & (lag > 0), "payment_lag", "give this or 'payment'")
     return {
         "spread": spread,
-        "fixing": fixing,
+        "fixing": np.where(future & ~term, np.nan, fixing),
         "payment": payment,
         "payment_lag": lag,
         "lookback": overnight["lookback"],

@@ -43,7 +43,7 @@ class Linear(Product):
             fixed_leg=True,
             implied=True,
         ),
-        TradeType("future", "start quantity price", "contract", aliases="futures"),
+        TradeType("future", "start quantity price fixing", "contract", aliases="futures"),
         TradeType(
             "fra",
             "tenor payer fixing",
