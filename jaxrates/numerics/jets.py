@@ -98,6 +98,23 @@ def transformed(function: Callable[..., Any], *args: Any, derivative: Any = jax.
     return jax.tree.map(Jet, value, first, second), details
 
 
+def in_batches(function: Callable[..., Any], args: Any, widths: tuple[int, int]) -> Any:
+    """`function(*args)`, with any scenarios cut or padded to the first width or else the second."""
+    if not (batches := _of(Batch, args)):
+        return function(*args)
+    count = batches[0].values.shape[-1]
+    width = widths[count > 2 * widths[0]]
+
+    def part(start: int) -> Any:
+        chosen = np.minimum(np.arange(start, start + width), count - 1)
+        return function(*_unwrapped(lambda x: Batch(x.values[..., chosen]), args))
+
+    if count == width:
+        return function(*args)
+    parts = map(part, range(0, count, width))
+    return jax.tree.map(lambda *xs: np.concatenate(xs, axis=-1)[..., :count], *parts)
+
+
 def linear(function: Callable[..., Any], *arrays: Carried) -> Carried:
     """A linear function of vectors, applied to all that they carry. It acts on the last axis."""
     return jax.tree.map(lambda *xs: function(*(x.T for x in xs)).T, *arrays)

@@ -119,7 +119,7 @@ class Product:
         """Each trade's start and end. Those of a schedule are moved to business days."""
         trades = self._trades
         dates = np.stack([trades.start, trades.end])
-        as_given = np.isin(trades.type, ("coupon", "future", "bond_option"))
+        as_given = np.isin(trades.type, [x.name for x in self.types if "roll" not in x.takes])
         return np.where(as_given, dates, self._market.calendar.modified_following(dates))
 
     def cashflows(self, details: Details, strikes: np.ndarray) -> list[Flows]:

@@ -14,16 +14,16 @@ from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model, dynamics_parameters, substitute
 from jaxrates.model.tables import with_carried_tables
 from jaxrates.numerics.arrays import Numbers, as_floats, is_concrete
-from jaxrates.numerics.blocks import pad, take
+from jaxrates.numerics.blocks import take
 from jaxrates.numerics.jets import Batch, Carried, variables
 from jaxrates.progress import shown
 from jaxrates.trades.bootstrap import room_for
 from jaxrates.trades.curves import CurveSource
 from jaxrates.trades.product import Details
+from jaxrates.trades.stages import SCENARIOS
 from jaxrates.trades.value import ResolvedBook, State
 
 BASIS_POINT = 1e-4
-_SCENARIOS = 32  # In a batch. What depends on the model alone is computed once for each batch.
 _GAMMA_TRADES = 500  # At a time, as each of their periods has a whole matrix.
 
 
@@ -122,11 +122,11 @@ class Marked:
     def scenarios(self, shifts: np.ndarray, progress: bool) -> np.ndarray:
         """Each trade's profit in each row of shifts, which are in basis points."""
         quotes = self.quotes + BASIS_POINT * np.vstack([0 * shifts[0], shifts])
-        values = np.empty((len(quotes), len(self.strikes)))
-        for start in shown(range(0, len(quotes), _SCENARIOS), "Scenarios", progress):
-            some = quotes[start : start + _SCENARIOS]
-            batch = self.values(Batch(pad(some, _SCENARIOS, "edge").T), self._state.dynamics)
-            values[start : start + _SCENARIOS] = batch.values.T[: len(some)]
+        values, few, many = np.empty((len(quotes), len(self.strikes))), *SCENARIOS
+        # A short last batch reaches back over the one before, so that it needs no other programs.
+        for start in shown(range(0, len(quotes), many), "Scenarios", progress):
+            some = slice(max(0, min(start, len(quotes) - 2 * few - 1)), start + many)
+            values[some] = self.values(Batch(quotes[some].T), self._state.dynamics).values.T
         values[1:] -= values[0]
         return values[1:]
 

@@ -16,7 +16,7 @@ from jax import Array
 from jaxrates.model.component import is_valid
 from jaxrates.numerics.arrays import is_concrete, is_double, nan_unless, promote
 from jaxrates.numerics.blocks import Rows, capacity, concatenate, length, over_blocks, pad, take
-from jaxrates.numerics.jets import Jet, carriers, numbers_carried, transformed
+from jaxrates.numerics.jets import Jet, carriers, in_batches, numbers_carried, transformed
 from jaxrates.numerics.programs import program
 
 # It gives the results that have derivatives, and then any details that need none.
@@ -27,6 +27,8 @@ _MOST_BLOCKS, _CALL_BYTES = 256, 2**22
 _BLOCK_MEMORY = 2**26  # What a CPU's block may work in, with its derivatives.
 _ACCELERATOR_MEMORY = 2**33  # Assumed of one that does not say.
 _MEMORY_SHARE = 0.25
+# The widths of a batch of few scenarios and of many. The model's part is computed once for each.
+SCENARIOS = 8, 128
 _LEAN = 64  # A block shrinks where each row carries more numbers than this.
 
 
@@ -40,12 +42,20 @@ class Stage(NamedTuple):
     formula: Formula
     size: int
     derivative: Any = jax.grad
+    scenarios: tuple[int, int] = SCENARIOS
 
     def __call__(self, shared: Any, rows: Rows) -> tuple[Any, Any]:
         """The formula's results, in float64 on the host unless traced. There must be a row."""
-        total, scale = length(rows), _scale(_device()) if self.size > 1 else 1
-        if not is_concrete(shared, rows):
-            return over_blocks(partial(_checked, self.formula, shared), rows, scale * self.size)
+        if is_concrete(shared, rows):
+            return in_batches(self._in_calls, (shared, rows), self.scenarios)
+        size = self.size * self._scale()
+        return over_blocks(partial(_checked, self.formula, shared), rows, size)
+
+    def _scale(self) -> int:
+        return _scale(_device()) if self.size > 1 else 1
+
+    def _in_calls(self, shared: Any, rows: Rows) -> tuple[Any, Any]:
+        total, scale = length(rows), self._scale()
         carried = numbers_carried((shared, rows))
         least = max(1, self.size // -(-carried // _LEAN))
         size = min(capacity(total, least), scale * least)
@@ -66,7 +76,7 @@ def whole(formula: Callable[..., Any], *args: Any, **static: Any) -> Any:
     """A formula with one result and no rows. It is differentiated in forward mode."""
     if not is_concrete(args):
         return formula(*promote(args), **static)
-    return program(_whole, function=formula, **static)(*args)
+    return in_batches(program(_whole, function=formula, **static), args, SCENARIOS)
 
 
 def on_host(tree: Any) -> Any:

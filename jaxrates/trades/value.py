@@ -16,7 +16,7 @@ from jaxrates.numerics.jets import Carried, Sums
 from jaxrates.numerics.programs import side_by_side
 from jaxrates.pricing.legs import Curves
 from jaxrates.trades.product import Details, PathCount, Pricing, Product
-from jaxrates.trades.products import PRODUCTS
+from jaxrates.trades.products import PRODUCTS, TYPES
 from jaxrates.trades.trade import Report, Trades
 
 COLUMNS = ("rate", "price", "convexity_bp", "normal_volatility")
@@ -137,7 +137,8 @@ class ResolvedBook:
 
     @cached_property
     def has_strike(self) -> np.ndarray:
-        return ~np.isin(self.trades.type, ("coupon", "cms"))
+        struck = [name for name, kind in TYPES.items() if "strike" in kind.takes + kind.needs]
+        return np.isin(self.trades.type, struck)
 
     @property
     def horizons(self) -> np.ndarray:

@@ -160,7 +160,7 @@ class Bermudans(Option):
             fixed_leg=True,
         ),
     )
-    stage = Stage(bermudan_values, 1)
+    stage = Stage(bermudan_values, 1, scenarios=(8, 8))
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         self._rows, passed = resolve_calls(market, trades, self._report)

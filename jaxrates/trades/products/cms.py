@@ -103,7 +103,7 @@ class CmsCoupons(_OnSwapRates):
             rate="constant maturity",
         ),
     )
-    stage = Stage(cms_values, 4)
+    stage = Stage(cms_values, 2)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         self._rows = self._lay_out(trades.tenor)
@@ -123,7 +123,7 @@ class CmsSpreads(_OnSwapRates):
     """Caps and floors on the rate of `tenor` less that of `short_tenor`."""
 
     types = (_SPREAD_CAP, _SPREAD_CAP._replace(name="cms_spread_floor", call=False))
-    stage = Stage(spread_values, 4)
+    stage = Stage(spread_values, 2)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         same = trades.tenor == trades.short_tenor
