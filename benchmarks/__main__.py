@@ -17,18 +17,21 @@ RECOMMENDED = """
     convexity.recommended convexity.recommended_greeks swaptions.recommended_fit
     swaptions.recommended_refit swaptions.many_dates paths.recommended bermudans.recommended_10
     bermudans.recommended_30 bermudans.recommended_risk startup.recommended_first
-    startup.recommended_later startup.series estimates.four_years
+    startup.recommended_later startup.series book.by_trade startup.book
+    estimates.four_years
 """
 OTHERS = """
     swaptions.prices swaptions.hull_white_fit swaptions.hull_white_market_fit paths.hull_white
     bermudans.hull_white_10 bermudans.hull_white_30 bermudans.g2_10 bermudans.g2_30
-    bermudans.risk_10 bermudans.risk_30 book.deltas book.building convexity.prices
+    bermudans.risk_10 bermudans.risk_30 book.deltas book.gamma book.scenarios
+    book.building convexity.prices
     convexity.with_greeks paths.rough startup.first startup.later startup.first_with_file
     startup.later_with_file
 """
 BY_SIZE = """
     scaling.grid_small scaling.grid_large scaling.grid_huge scaling.many_stretches
     book.swaptions_500 book.swaptions_5_000 book.book_10_000 book.book_100_000
+    book.many_scenarios
     scaling.paths_small scaling.paths_large bermudans.quarterly
 """
 

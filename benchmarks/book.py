@@ -1,5 +1,7 @@
 """Books of SOFR swaps and swaptions with their risk, beside QuantLib's bump and reprice."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import QuantLib as ql
@@ -7,6 +9,7 @@ import QuantLib as ql
 import jaxrates as jxr
 from benchmarks.harness import Case, Peer, flows_floor
 from jaxrates.book import Book, price
+from tests.release import books
 
 DATE = "2025-06-10"
 MONTHS = [3, 6, 9, 12, 15, 18, 21, *(12 * n for n in (*range(2, 11), 12, 15, 20, 25, 30, 40, 50))]
@@ -70,6 +73,24 @@ class QuantLibBook:
             quote.setValue(rate)
         return np.array(deltas)
 
+    def total(self, swaps, shifts):
+        """Under moves of the quotes in basis points."""
+        for quote, rate, shift in zip(self.quotes, RATES, shifts, strict=True):
+            quote.setValue(rate + shift / 1e4)
+        return sum(swap.NPV() for swap in swaps)
+
+    def gamma(self, swaps):
+        """By central differences of a basis point, with two more prices for each pair of quotes."""
+        unit = np.eye(len(RATES))
+        base, bends = self.total(swaps, 0 * unit[0]), np.zeros_like(unit)
+        for i, j in zip(*np.triu_indices(len(unit)), strict=True):
+            shift = np.maximum(unit[i], unit[j])
+            bends[i, j] = bends[j, i] = (
+                self.total(swaps, shift) + self.total(swaps, -shift) - 2 * base
+            )
+        own = np.diag(bends)
+        return np.where(unit, bends, (bends - own - own[:, None]) / 2)
+
 
 def relative_error(ours, theirs):
     return np.abs(np.subtract(ours, theirs)).max() / np.abs(theirs).max()
@@ -84,6 +105,70 @@ def deltas():
         [Peer("QuantLib, bump and reprice", lambda: peer.deltas(swaps), relative_error, 1e-4)],
         flows_floor(int(trades.tenor.str[:-1].astype(int).sum()), "for each period"),
         repeats=5,
+    )
+
+
+def gamma():
+    trades, peer = made_up_swaps(1000), QuantLibBook()
+    book, swaps = Book(trades, date=DATE), peer.build(trades)
+    return Case(
+        f"the {len(MONTHS)} × {len(MONTHS)} gamma of those swaps",
+        lambda: book.price(QUOTES, gamma=True).gamma.to_numpy(),
+        [Peer("QuantLib, bump and reprice", lambda: peer.gamma(swaps), relative_error, 1e-3)],
+        repeats=1,
+    )
+
+
+def shifts(count, quotes):
+    random = np.random.default_rng(0)
+    return random.normal(0, 5, (count, 1)) + random.normal(0, 1, (count, quotes))
+
+
+def scenarios():
+    trades, peer, moves = made_up_swaps(1000), QuantLibBook(), shifts(500, len(MONTHS))
+    book, swaps = Book(trades, date=DATE), peer.build(trades)
+
+    def theirs():
+        totals = [peer.total(swaps, move) for move in (0 * moves[0], *moves[:19])]
+        return np.array(totals[1:]) - totals[0]
+
+    def error(ours, theirs):
+        return relative_error(ours[: len(theirs)], theirs)
+
+    return Case(
+        "500 scenarios of those swaps",
+        lambda: book.scenarios(QUOTES, moves).to_numpy().sum(axis=1),
+        [Peer("QuantLib, reprice", theirs, error, 1e-8, share=20 / 501)],
+        repeats=3,
+    )
+
+
+def by_trade():
+    _, book, market = books.mixed()
+    whole = Peer(
+        "the book's deltas", lambda: book.price(**market, risk=True).deltas, relative_error, 1e-9
+    )
+    return Case(
+        "deltas and Greeks by trade, for 200 trades of every kind",
+        lambda: book.price(**market, risk="trade").trade_deltas.sum(),
+        [whole],
+        repeats=3,
+    )
+
+
+def many_scenarios():
+    table, _, market = books.mixed(callables=False)
+    table = table.sample(10_000, replace=True, random_state=0).assign(id=range(10_000))
+    dated = (table["type"] == "swap") & table["start"].notna()
+    later = pd.to_timedelta(np.random.default_rng(0).integers(0, 365, dated.sum()), "D")
+    table.loc[dated, "start"] = (pd.to_datetime(table["start"][dated]) + later).astype(str).array
+    book = Book(table, date=books.TODAY, fixings=books.FIXINGS)
+    moves = shifts(1000, len(market["curve"]))
+    warnings.filterwarnings("ignore", "With one factor")
+    return Case(
+        "10,000 trades of every kind but callables, in 1,000 scenarios",
+        lambda: book.scenarios(market["curve"], moves, model=market["model"]).shape,
+        repeats=1,
     )
 
 

@@ -1,19 +1,22 @@
 """This code beside an earlier commit: python -m benchmarks.releases COMMIT [WORK or MODEL ...]
 
 Each version runs in a process of its own, with no compilation cache, and they take turns. The work
-uses only names that the first release has. The swaption matrix and its curve are made up, unless
-JAXRATES_DATA names a folder that holds usd-2024-03-19/.
+uses only names that the first release has, but a scenario is a call of `price` where there is no
+`scenarios`. The swaption matrix and the curve are made up, unless JAXRATES_DATA names a folder that
+holds usd-2024-03-19/.
 """
 
 import io
 import json
 import os
+import runpy
 import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,6 +29,9 @@ WORK = {
     "refit": "the same from one nearby start",
     "book": "500 swaptions with deltas and Greeks",
     "paths": "20,000 paths of 360 monthly steps",
+    "mixed": "200 trades of every kind with deltas and Greeks",
+    "scenario": "one of 500 scenarios of those trades",
+    "european-scenario": "the same without the five callables",
 }
 MODELS = ("recommended", "tempered", "decaying", "two-factor", "custom", "power-law", "hull-white")
 FEWEST_ROUNDS, MOST_ROUNDS, PATIENCE = 2, 15, 6.0  # Rounds go on for this many seconds.
@@ -70,6 +76,35 @@ def market() -> tuple[Any, Any]:
     return dict.fromkeys(names, 0.04), pd.DataFrame(quotes, names, names)
 
 
+def mixed_book(work: str) -> Callable[[], Any]:
+    """Under its own recommended model. The `share` of a scenario's function is what it times."""
+    import numpy as np
+
+    books = runpy.run_path(str(ROOT / "tests/release/books/__init__.py"))
+    _, book, given = books["mixed"](callables=work != "european-scenario")
+    quotes, model = given["curve"], given["model"]
+    if folder := os.environ.get("JAXRATES_DATA"):
+        rows = (Path(folder) / f"usd-{DATE}/ois.csv").read_text().splitlines()[1:]
+        quotes = {name: float(x) / 100 for name, x in (row.split(",") for row in rows)}
+    if work == "mixed":
+        return lambda: book.price(quotes, model=model, risk=True).total
+    warnings.filterwarnings("ignore", "With one factor")
+    shifts = np.random.default_rng(0).normal(0, [5] + [1] * len(quotes), (500, len(quotes) + 1))
+    shifts = shifts[:, :1] + shifts[:, 1:]
+
+    def batch() -> float:
+        return book.scenarios(quotes, shifts, model=model).iloc[0].sum()
+
+    def loop() -> float:
+        moves = zip(quotes.items(), shifts[0], strict=True)
+        moved = {name: x - bp / 100 if x > 1 else x + bp / 1e4 for (name, x), bp in moves}
+        return book.price(moved, model=model).total - book.price(quotes, model=model).total
+
+    run, calls = (batch, len(shifts)) if hasattr(book, "scenarios") else (loop, 2)
+    run.share = 1 / calls
+    return run
+
+
 def prepare(work: str, name: str) -> Callable[[], Any]:
     """The work as a function. Its result is a few numbers on which the versions should agree."""
     import jax
@@ -78,6 +113,8 @@ def prepare(work: str, name: str) -> Callable[[], Any]:
 
     import jaxrates as jxr
 
+    if work in ("mixed", "scenario", "european-scenario"):
+        return mixed_book(work)
     random, model = np.random.default_rng(0), model_named(name, jxr.FlatCurve(0.03))
     if work in ("convexity", "greeks"):
         t = random.uniform(0.1, 30, 40_000 if work == "convexity" else 5_000)
@@ -123,7 +160,8 @@ def serve() -> None:
             ready[line] = prepare(*line.split())
         start = time.perf_counter()
         result = np.ravel(ready[line]()).tolist()
-        print(json.dumps([time.perf_counter() - start, result]), flush=True)
+        seconds = time.perf_counter() - start
+        print(json.dumps([seconds, result, getattr(ready[line], "share", 1)]), flush=True)
 
 
 def start(tree: Path | str) -> subprocess.Popen:
@@ -133,7 +171,7 @@ def start(tree: Path | str) -> subprocess.Popen:
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
 
 
-def ask(version: Any, work: str, model: str) -> tuple[float, list[float]]:
+def ask(version: Any, work: str, model: str) -> tuple[float, list[float], float]:
     print(work, model, file=version.stdin, flush=True)
     return json.loads(version.stdout.readline())
 
@@ -154,6 +192,7 @@ def compare(versions: list[subprocess.Popen], model: str, works: list[str]) -> N
         extra = [first[0][0] - then, first[1][0] - now]
         total = [a + b for a, b in zip(total, extra, strict=True)]
         gap = max(abs(b / a - 1) for a, b in zip(first[0][1], first[1][1], strict=True))
+        then, now = then * first[0][2], now * first[1][2]
         times = f"{1e3 * then:,.1f} ms | {1e3 * now:,.1f} ms | {then / now:.3g}×"
         print(
             f"| {WORK[work]} | {times} | {extra[0]:.1f} s | {extra[1]:.1f} s | {gap:.0e} |",

@@ -1,4 +1,4 @@
-"""Fits as whole commands, beside `python -c "import jax"`."""
+"""Fits and a book as whole commands, beside `python -c "import jax"`."""
 
 import atexit
 import functools
@@ -14,6 +14,7 @@ import pandas as pd
 
 from benchmarks.harness import Case, Peer
 from benchmarks.reading import DAYS, made_up_file
+from tests.release import books
 
 DATE = "2024-03-19"
 
@@ -91,6 +92,16 @@ def series() -> Case:
     vols, zero, _ = made_up_market(250)
     line = ["series", "--swaptions", vols, "--curves", zero, "--quote", "zero"]
     return command("series on 250 dates", line, "250 ok", first=True)
+
+
+def book() -> Case:
+    curve, fixings = folder() / "curve.csv", folder() / "fixings.csv"
+    pd.Series(books.SWAPS, name="rate (decimal)").rename_axis("tenor").to_csv(curve)
+    books.FIXINGS.rename_axis("date").to_csv(fixings)
+    files = {"curve": curve, "fixings": fixings, "model": books.HERE / "recommended.json"}
+    line = ["price", str(books.HERE / "mixed-book.csv"), "--date", DATE, "--risk"]
+    line += [f"--{name}={path}" for name, path in files.items()]
+    return command("price --risk on 200 trades of every kind", line, "Greeks", first=False)
 
 
 def history(first: bool, *files: str) -> Case:

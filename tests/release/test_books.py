@@ -30,7 +30,9 @@ def test_values_and_deltas_hold_to_a_billionth_of_notional(name):
         np.testing.assert_allclose(new, old, rtol=1e-6, atol=1e-9)
 
 
-def test_callables_hold_to_a_tenth_of_a_basis_point():
+def test_callables_hold_within_the_error_that_the_release_stated():
+    """Two standard errors and the gap: 0.1 bp for ten years, and 0.44 bp for thirty."""
     table, book, market = books.mixed()
     moved = book.price(**market).trades["pv"] - RELEASED["with callables"]
-    assert np.abs(moved / notionals(table)).max() < 1e-5
+    stated = np.where(table["tenor"] == "25Y", 0.44, 0.1)
+    np.testing.assert_array_less(1e4 * np.abs(moved / notionals(table)), stated)

@@ -90,6 +90,7 @@ def test_deltas_gamma_and_scenarios_of_linear_trades_against_repricing(linear):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:With one factor")
 def test_deltas_gamma_and_scenarios_of_options_against_repricing():
     misses = np.abs(assert_risk_is_that_of_repricing(book_of(OPTIONS), MODEL, 1e-3)) / 1e7
     assert misses[:, :-1].max() < 1e-9
