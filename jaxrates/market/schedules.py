@@ -29,6 +29,9 @@ STUBS = ("auto", "short_front", "long_front", "short_back", "long_back")
 LAST_DAY, IMM = 31, 32
 AUTO, MONTH_END, NO_MONTH_END = 0, -1, -2
 
+# How a period's dates move off holidays. One that stays is paid on the next business day.
+CONVENTIONS = ("modified_following", "following", "unadjusted")
+
 
 class Schedule(NamedTuple):
     """Accrual periods in order, each with the number of the trade that owns it."""
@@ -39,13 +42,40 @@ class Schedule(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A `Schedule` with each period's payment date and year fraction."""
+    """A `Schedule` with each period's payment date and year fraction.
+
+    Attributes:
+        share: Each period's notional as a share of its trade's, unless all are one.
+        step: What each period's fixed rate is above its trade's, unless all are zero.
+    """
 
     owner: np.ndarray
     start: np.ndarray
     end: np.ndarray
     payment: np.ndarray
     accrual: np.ndarray
+    share: np.ndarray | None = None
+    step: np.ndarray | None = None
+
+    @property
+    def shares(self) -> np.ndarray:
+        return np.ones(len(self.owner)) if self.share is None else self.share
+
+    @property
+    def steps(self) -> np.ndarray:
+        return np.zeros(len(self.owner)) if self.step is None else self.step
+
+    @property
+    def weight(self) -> np.ndarray:
+        """What each period pays at a unit rate, for each unit of its trade's notional."""
+        return self.accrual if self.share is None else self.accrual * self.share
+
+
+def joined(*legs: Leg) -> Leg:
+    """The periods of these legs, one after the other."""
+    if any(leg.share is not None or leg.step is not None for leg in legs):
+        legs = tuple(leg._replace(share=leg.shares, step=leg.steps) for leg in legs)
+    return Leg._make(None if x[0] is None else np.concatenate(x) for x in zip(*legs, strict=True))
 
 
 def months_and_days(text: str) -> tuple[int, int]:
@@ -103,10 +133,12 @@ def schedule(
     months: Dates = 12,
     stub: Dates = 0,
     roll: Dates = AUTO,
+    convention: Dates = 0,
 ) -> Schedule:
-    """Periods of `months` months between unadjusted dates, moved by modified following.
+    """Periods of `months` months between unadjusted dates.
 
-    `stub` is a place in `STUBS`.
+    `stub` is a place in `STUBS`, and `convention` one in `CONVENTIONS`. Whether there is a stub is
+    judged by modified following, so a weekend never makes one.
     """
     start, end, months, stub, roll = np.broadcast_arrays(
         np.atleast_1d(start), end, months, stub, roll
@@ -139,8 +171,18 @@ def schedule(
     owner, place = ragged(counts)
     to_go = counts[owner] - 1 - place
     steps = np.where(forward[owner] & (to_go > 0), place + 1, -to_go)
-    ends = np.where(to_go > 0, date(anchor[owner] + steps * months[owner], day[owner]), last[owner])
-    return Schedule(owner, np.where(place > 0, np.roll(ends, 1), first[owner]), ends)
+    rolls = roll_date(anchor[owner] + steps * months[owner], day[owner])
+    rolls = np.where(to_go > 0, rolls, end[owner])
+    if not np.any(convention):
+        ends = calendar.modified_following(rolls)
+        return Schedule(owner, np.where(place > 0, np.roll(ends, 1), first[owner]), ends)
+
+    edges = np.array([np.where(place > 0, np.roll(rolls, 1), start[owner]), rolls])
+    moved = calendar.modified_following(edges), calendar.following(edges), edges
+    starts, ends = np.choose(np.broadcast_to(convention, start.shape)[owner], moved)
+    # Following can close a period of a day or two at the turn of a month.
+    starts = np.where((starts == ends) & (counts == 1)[owner], first[owner], starts)
+    return Schedule(*(x[starts < ends] for x in (owner, starts, ends)))
 
 
 def swap_legs(
@@ -153,6 +195,7 @@ def swap_legs(
     roll: Dates = None,
     payment_lag: Dates = None,
     fixed_day_count: Dates = None,
+    convention: Dates = 0,
 ) -> tuple[Leg, Leg]:
     """The fixed and the floating legs of swaps, which are one object if they are alike.
 
@@ -173,7 +216,7 @@ def swap_legs(
     )
 
     def leg(months: Dates) -> Leg:
-        periods = schedule(calendar, start, end, months, stub, roll)
+        periods = schedule(calendar, start, end, months, stub, roll, convention)
         payment = calendar.advance(periods.end, lag[periods.owner])
         return Leg(*periods, payment, market.accrual(periods.start, periods.end))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrates.market.conventions import Market
-from jaxrates.market.schedules import Leg
+from jaxrates.market.schedules import Leg, joined
 from jaxrates.numerics.blocks import concatenate, take
 from jaxrates.trades.coupons import Coupons, Periods, distinct, missing_fixings, resolve
 from jaxrates.trades.term_rates import known_rates, resolve_term, with_payments
@@ -17,7 +17,7 @@ from jaxrates.trades.trade import NO_DATE, SWAPS, Trades
 
 
 class Weights(NamedTuple):
-    """A leg's periods: the trade that owns each, its place among the coupons, and its accrual."""
+    """A leg's periods: the trade that owns each, its place among the coupons, and its weight."""
 
     owner: np.ndarray
     place: np.ndarray
@@ -32,6 +32,7 @@ class Cashflows:
     Attributes:
         periods: The floating coupons. Equal overnight ones are shared.
         floating, fixed: The legs. Places past the periods are the fixed legs' own payments.
+        margins: The known amounts that the floating leg's spread and the fixed rate's steps add.
         dates: The periods of `floating` and of `fixed`.
         live: Which trades have a payment after today.
         horizon: Each trade's last date.
@@ -43,12 +44,12 @@ class Cashflows:
         fixed, floating = legs
         if not swap.all():
             fixed, floating = (leg._replace(owner=np.flatnonzero(swap)[leg.owner]) for leg in legs)
-            floating = concatenate([floating, _single_periods(market, take(trades, ~swap), ~swap)])
+            floating = joined(floating, _single_periods(market, take(trades, ~swap), ~swap))
         self.horizon = np.zeros(len(swap), int)
         np.maximum.at(self.horizon, floating.owner, np.maximum(floating.payment, floating.end))
         self.live, counted = still_counts(market, floating.owner, floating.payment)
         floating = floating if counted.all() else take(floating, counted)
-        owner, start, end, payment, accrual = floating
+        owner, start, end, payment, *_ = floating
         self.dates = floating, floating
 
         future = trades.type == "future"
@@ -60,14 +61,19 @@ class Cashflows:
             self._in_advance = (trades.type == "fra")[owner]
         else:
             self.periods, place = distinct((start, end, payment), terms, owner)
-        self.floating = self.fixed = Weights(owner, place, accrual)
+        self.floating = self.fixed = Weights(owner, place, floating.weight)
+        spread = take(self.floating, np.flatnonzero((trades.spread != 0)[owner]))
+        self.margins = spread._replace(accrual=spread.accrual * trades.spread[spread.owner])
         self._payments = np.zeros(0, int)
         if legs[0] is not legs[1]:
             fixed = take(fixed, still_counts(market, fixed.owner, fixed.payment)[1])
             self._payments, place = np.unique(fixed.payment, return_inverse=True)
-            own = Weights(fixed.owner, len(self.periods.start) + place, fixed.accrual)
+            own = Weights(fixed.owner, len(self.periods.start) + place, fixed.weight)
             self.fixed = concatenate([own, take(self.floating, ~swap[owner])])
-            self.dates = floating, concatenate([fixed, take(floating, ~swap[owner])])
+            self.dates = floating, joined(fixed, take(floating, ~swap[owner]))
+            if fixed.step is not None:
+                steps = own._replace(accrual=-fixed.weight * fixed.step)
+                self.margins = concatenate([self.margins, steps])
 
     def missing_fixings(self) -> tuple[np.ndarray, np.ndarray]:
         """How many past fixings each of `periods` lacks, and the date of the first."""

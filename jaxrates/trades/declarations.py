@@ -12,6 +12,7 @@ from jaxrates.trades.trade import NO_DATE, Trades
 PERIODS = "start tenor frequency stub roll roll_day month_end payment_lag"
 FIXED_LEG = f"{PERIODS} fixed_rate strike payer fixed_frequency float_frequency"
 COUPONS = "spread fixing lookback observation_shift lockout averaging"
+EVERY_TYPE = "*"  # For `Column.types`.
 
 
 def signs(positive: str, negative: str) -> dict[str, int]:
@@ -82,6 +83,7 @@ class Column(NamedTuple):
         choices: The words that a cell may hold, each with its other spellings. A column of
             another kind than "choice" may have them too, and is blank where it holds one.
         types: The types that take it, if not all those of its product.
+        fills: For a list, the column whose empty cells take its first entry.
     """
 
     name: str
@@ -90,12 +92,17 @@ class Column(NamedTuple):
     loose: str = ""
     choices: Mapping[str, str] = {}
     types: str = ""
+    fills: str = ""
 
     def of(self, trades: Trades) -> np.ndarray:
         """Each trade's value. It is blank for a type that does not take the column."""
         if self.kind == "choice":
             return self.words(trades)
         return trades.own[self.name] if self.name in trades.own else self.blanks(len(trades.type))
+
+    def is_in(self, trades: Trades) -> bool:
+        """Whether their table has the column."""
+        return self.name in trades.own or f"{self.name} words" in trades.own
 
     def words(self, trades: Trades) -> np.ndarray:
         """Each trade's key of `choices`, or ""."""
@@ -107,3 +114,8 @@ class Column(NamedTuple):
         lists = np.empty(count, object)
         lists.fill(np.zeros(0, int if self.kind == "dates" else float))
         return lists
+
+
+def lengths(lists: np.ndarray) -> np.ndarray:
+    """How many entries each cell of a column of lists has."""
+    return np.fromiter(map(len, lists), int, len(lists))

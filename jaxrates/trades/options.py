@@ -70,6 +70,7 @@ class Option(Product):
     _rows: Rows
     _owner: np.ndarray
     _live: np.ndarray
+    _shares: np.ndarray | float = 1.0  # Of its trade's notional, for each row.
     _periods: Leg | None = None  # Those of the rows, if each is a coupon.
 
     def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Values]:
@@ -80,8 +81,8 @@ class Option(Product):
     def cashflows(self, details: Values, strikes: np.ndarray) -> list[Flows]:
         if self._periods is None:
             return []
-        owner, start, end, payment, accrual = self._periods
-        notional, discount = self._notionals(), details.annuity / accrual
+        owner, start, end, payment, accrual, *_ = self._periods
+        notional, discount = self._notionals() * self._shares, details.annuity / accrual
         amount = notional * details.value / discount
         earned = np.clip((self._market.today - start) / (end - start), 0, 1)
         legs, rate = self._trades.type[owner], details.value / details.annuity
@@ -101,19 +102,24 @@ class Option(Product):
 
     @cached_property
     def _by_trade(self) -> Sums:
-        owner, weights = self._owner, self._notionals() * self._live[self._owner]
+        owner, weights = self._owner, self._notionals() * self._shares * self._live[self._owner]
         return Sums(owner, np.arange(len(owner)), weights, len(self.rows))
 
+    def _total(self, amounts: np.ndarray) -> np.ndarray:
+        """Each trade's sum of its rows' amounts, on a unit of its own notional."""
+        return np.bincount(self._owner, self._shares * amounts)
+
     def _mean(self, values: Values, amounts: np.ndarray) -> np.ndarray:
-        return np.bincount(self._owner, amounts) / np.bincount(self._owner, values.annuity)
+        return self._total(amounts) / self._total(values.annuity)
 
     def _rate_and_volatility(
         self, values: Values, strikes: np.ndarray, life: np.ndarray
     ) -> dict[str, np.ndarray]:
         """Each live trade's rate, and the one normal volatility that gives its time value."""
-        owner, time_value = self._owner, np.bincount(self._owner, values.excess)
+        owner, time_value = self._owner, self._total(values.excess)
+        life = np.where(self._shares > 0, life, 0.0)
         solved = self._live & (time_value > 0) & (np.bincount(owner, life) > 0)
-        strips = owner, values.annuity, values.rate - strikes[owner], life
+        strips = owner, self._shares * values.annuity, values.rate - strikes[owner], life
         volatility = np.full(len(solved), np.nan)
         if solved.any():
             held = take(strips, solved[owner] & (life > 0))
@@ -130,6 +136,7 @@ class Option(Product):
         self._owner = periods.owner[counted]
         self.horizon = periods.payment[np.cumsum(np.bincount(periods.owner)) - 1]
         self._periods = Leg(*take(periods, counted))
+        self._shares = 1.0 if periods.share is None else periods.share[counted]
         return self._periods
 
     def _known_rates(self, fixes: Dates, needed: np.ndarray, published: Any = np.nan) -> np.ndarray:

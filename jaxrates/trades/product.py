@@ -9,9 +9,12 @@ import numpy as np
 from jaxrates.market.conventions import Market
 from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model, assemble
+from jaxrates.numerics.blocks import take
 from jaxrates.numerics.jets import Carried
 from jaxrates.pricing.legs import Curves
+from jaxrates.trades.amounts import has_amounts, remarks
 from jaxrates.trades.declarations import Column, TradeType
+from jaxrates.trades.terms import FIXED_CONVENTION, trade_legs
 from jaxrates.trades.trade import Report, Trades
 
 Details: TypeAlias = Any  # What a product's own `columns` and `money` read.
@@ -89,6 +92,10 @@ class Product:
         self.notes: list[str] = []
         self.doubts: dict[str, np.ndarray] = {}
         self._resolve(market, trades)
+        if trades.own and (own := has_amounts(trades) | (FIXED_CONVENTION.of(trades) != "")).any():
+            trade_legs(market, take(trades, own), report)
+            notes, doubts = remarks(trades)
+            self.notes, self.doubts = self.notes + notes, self.doubts | doubts
 
     @classmethod
     def prices(cls, trades: Trades) -> np.ndarray:

@@ -8,21 +8,48 @@ import numpy as np
 from jaxrates.errors import InputError
 from jaxrates.market.calendars import Dates, month_of
 from jaxrates.market.conventions import DAYS_A_YEAR, Market
-from jaxrates.market.schedules import Leg, swap_legs
+from jaxrates.market.schedules import CONVENTIONS, Leg, swap_legs
+from jaxrates.trades.amounts import FIXED_RATE_TYPES, SCHEDULED_TYPES, with_amounts
 from jaxrates.trades.coupons import Periods, describe_missing, missing_fixings
+from jaxrates.trades.declarations import Column
 from jaxrates.trades.trade import LINEAR, SWAPS, Report, Trades
 
 MOST_PERIODS = 10_000_000
+_UNADJUSTED = CONVENTIONS.index("unadjusted")
+
+_CONVENTIONS = {
+    "modified_following": "mf m modified mod_following modfollowing modifiedfollowing modfol "
+    "mod_fol modfoll mod_foll modfollow mod_follow modf modified_follow adjusted adj "
+    "modified_following_business_day modified_following_adjusted true yes y 1",
+    "following": "f fol foll follow following_business_day",
+    "unadjusted": "none u unadj no_adjust no_adjustment not_adjusted",
+}
+CONVENTION = Column(
+    "business_day_convention",
+    "choice",
+    "",
+    "bdc bus_day_conv bus_day_convention business_day_adjustment business_day_rule "
+    "accrual_convention accrual_adjustment date_adjustment",
+    _CONVENTIONS,
+    f"{SCHEDULED_TYPES} zero_coupon_swap",
+)
+FIXED_CONVENTION = Column(
+    "fixed_business_day_convention",
+    "choice",
+    "",
+    "fixed_bdc fixed_accrual_convention fixed_accrual_adjustment",
+    _CONVENTIONS,
+    f"{FIXED_RATE_TYPES} zero_coupon_swap",
+)
 
 
-def trade_legs(market: Market, trades: Trades) -> tuple[Leg, Leg]:
+def trade_legs(market: Market, trades: Trades, report: Report = lambda *_: None) -> tuple[Leg, Leg]:
     """The fixed and floating legs. A cap or a CMS trade has only the floating one's periods."""
     months = np.minimum(trades.frequency, trades.float_frequency)
     count = np.sum((month_of(trades.end) - month_of(trades.start)) // months + 1)
     if count > MOST_PERIODS:
         raise InputError(f"The book has {count:,} periods, past the limit of {MOST_PERIODS:,}.")
-    return swap_legs(
-        market,
+    terms = (
         trades.start,
         trades.end,
         trades.frequency,
@@ -32,6 +59,24 @@ def trade_legs(market: Market, trades: Trades) -> tuple[Leg, Leg]:
         trades.payment_lag,
         trades.fixed_day_count,
     )
+    convention = _convention(CONVENTION, trades, 0)
+    fixed, floating = swap_legs(market, *terms, convention)
+    if np.any(apart := _convention(FIXED_CONVENTION, trades, convention) != convention):
+        unadjusted = swap_legs(market, *terms, np.where(apart, _UNADJUSTED, convention))[0]
+        wrong = apart & (FIXED_CONVENTION.of(trades) != "unadjusted")
+        wrong |= np.bincount(unadjusted.owner) != np.bincount(fixed.owner)
+        rule = f"it must be unadjusted, or the same as '{CONVENTION.name}'"
+        report(trades.row[wrong], FIXED_CONVENTION.name, rule)
+        fixed = fixed if wrong.any() else fixed._replace(accrual=unadjusted.accrual)
+    return with_amounts(trades, fixed, floating, report)
+
+
+def _convention(column: Column, trades: Trades, default: Dates) -> Dates:
+    """Each trade's place in `CONVENTIONS`."""
+    if not column.is_in(trades):
+        return default
+    words = column.of(trades)
+    return np.select([words == name for name in CONVENTIONS], range(len(CONVENTIONS)), default)
 
 
 def still_counts(market: Market, owner: np.ndarray, payment: Dates) -> tuple[Any, np.ndarray]:

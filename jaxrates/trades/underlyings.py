@@ -28,10 +28,11 @@ def standard_swaps(market: Market, expiry: Dates, start: Dates, end: Dates) -> S
     return dated_swaps(market, expiry, *swap_legs(market, start, end))
 
 
-def dated_swaps(market: Market, expiry: Dates, fixed: Leg, floating: Leg) -> Swap:
+def dated_swaps(market: Market, expiry: Dates, fixed: Leg, floating: Leg, spread: Any = 0) -> Swap:
     """One swap on a unit notional for each expiry, padded with its last date.
 
-    Its dates are the floating leg's, followed by any on which only the fixed leg pays.
+    Its dates are the floating leg's, followed by any on which only the fixed leg pays. `spread` is
+    what each floating leg pays above its index.
     """
     owner, counts = floating.owner, np.bincount(floating.owner)
     column = fixed_column = ragged(counts)[1] + 1
@@ -48,7 +49,14 @@ def dated_swaps(market: Market, expiry: Dates, fixed: Leg, floating: Leg) -> Swa
     notionals, coupons, lags = np.zeros((3, *shape))
     for leg, at in ((floating, column), (fixed, fixed_column)):
         dates[leg.owner, at], lags[leg.owner, at] = leg.end, leg.payment - leg.end
-    notionals[owner, column], coupons[fixed.owner, fixed_column] = 1.0, fixed.accrual
+    notionals[owner, column] = floating.shares
+    coupons[fixed.owner, fixed_column] = fixed.weight
+    margins = None
+    if np.any(spread) or fixed.step is not None:
+        margins = np.zeros(shape)
+        margins[owner, column] = np.broadcast_to(spread, counts.shape)[owner] * floating.weight
+        if fixed.step is not None:
+            margins[fixed.owner, fixed_column] -= fixed.step * fixed.weight
     ahead = np.maximum(dates - np.maximum(expiry, market.today)[:, None], 0)
     return Swap(
         market.time(expiry),
@@ -56,6 +64,7 @@ def dated_swaps(market: Market, expiry: Dates, fixed: Leg, floating: Leg) -> Swa
         notionals[:, None],
         coupons[:, None],
         lags / DAYS_A_YEAR if lags.any() else None,
+        None if margins is None else margins[:, None],
     )
 
 
@@ -106,7 +115,7 @@ def dated_caplets(market: Market, periods: Leg, in_arrears: Any, rates: Any = np
 
     In arrears, past fixings come from the market, and the rest compounds continuously.
     """
-    _, start, end, payment, accrual = periods
+    _, start, end, payment, accrual, *_ = periods
     in_arrears = np.broadcast_to(in_arrears, start.shape)
     fixed = ~in_arrears & ~np.isnan(rates)
     known = np.log1p(np.where(fixed, rates, 0.0) * accrual)

@@ -17,6 +17,7 @@ from jaxrates.model.model import Model
 from jaxrates.numerics.blocks import take
 from jaxrates.pricing.legs import Swap, delay_convexity
 from jaxrates.pricing.swaptions import legs_volatility
+from jaxrates.trades.amounts import has_amounts, without_amounts
 from jaxrates.trades.products.callables import resolve_calls
 from jaxrates.trades.trade import Trades
 
@@ -52,7 +53,9 @@ def coterminal_target(
 ) -> Target:
     """The target for one checked trade. `jaxrates.targets.coterminals` has the arguments."""
     check_projection(market.index, projection)
-    calls, _ = resolve_calls(market, trade, lambda *_: None)
+    # A matrix quotes level swaps, so those are what the model must reprice.
+    levelled = hasattr(volatilities, "columns") and bool(has_amounts(trade)[0])
+    calls, _ = resolve_calls(market, without_amounts(trade) if levelled else trade, lambda *_: None)
     if not (ahead := calls.real[0] & (calls.exercises[0] > 0)).any():
         raise InputError("the trade has no exercise date after the valuation date")
     expiry, (_, times, notionals, coupons, lags, spreads) = calls.exercises[0], calls.coterminals()
@@ -71,6 +74,7 @@ def coterminal_target(
         matrix = swaptions(volatilities, date, index=market.index, **conversion)
         observed, warnings = _interpolated(matrix, expiry, tenor)
         notes = (*matrix.notes[:-1], "Their volatilities are interpolated linearly in the matrix.")
+        notes += ("They have a level notional and rate, as the matrix's swaps do.",) * levelled
     else:
         observed, notes = _listed(volatilities, len(expiry), kind), ()
         warnings = tuple(check_volatilities(observed, "swaption"))

@@ -109,7 +109,8 @@ class Columns:
         for code in np.unique(self._codes[self._codes >= 0]):
             type_ = [*TYPES.values()][code]
             for names in (either.split("|") for either in type_.needs.split()):
-                rows = (self._codes == code) & ~np.any([*map(self.given, names)], axis=0)
+                lists = [column.name for column in OWN.values() if column.fills in names]
+                rows = (self._codes == code) & ~np.any([*map(self.given, names + lists)], axis=0)
                 self.report(
                     rows, names[0], f"a {type_.name} needs {' or '.join(map(quoted, names))}"
                 )
@@ -313,6 +314,9 @@ class Columns:
             spelt = {x: word for word, others in choices.items() for x in (word, *others.split())}
             if OWN[name].kind == "choice":
                 found[name] = self.choice(name, spelt, "", ", ".join(choices))
+                # "None" is a gap, unless it is one of the choices.
+                none = np.char.lower(self.text(name).astype(str)) == "none"
+                found[name] = np.where(none, spelt.get("none", ""), found[name])
             else:
                 found[name] = self.each(
                     name, lambda x, spelt=spelt: spelt.get(column_key(x), ""), ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_columns import Columns
+from jaxrates.io.readers.trade_own import or_first_listed
 from jaxrates.io.tables.page import column_key
 from jaxrates.market.calendars import (
     EARLIEST,
@@ -180,6 +181,7 @@ class Schedules:
 
         today = np.full(len(future), self.markets[0].today)
         expiry = self._dated("expiry", today, np.full(len(today), NO_MONTH_END), adjust=True)
+        expiry = or_first_listed(columns, "expiry", expiry)
         forward = (starts != "spot") & (expiry != NO_DATE)
         traded = np.where(forward, expiry, today)
         usual = np.where(starts == "expiry", traded, self._each(Market.spot, traded))

@@ -18,7 +18,7 @@ from jaxrates.io.tables.sources import Source, find_layout
 from jaxrates.io.tables.table import Table, table_under, what_is_there
 from jaxrates.market.tenors import bare_unit
 from jaxrates.text import listed, quoted
-from jaxrates.trades.declarations import Column, TradeType
+from jaxrates.trades.declarations import EVERY_TYPE, Column, TradeType
 from jaxrates.trades.products import PRODUCTS, TYPES
 
 Labels: TypeAlias = str | Sequence[str] | None
@@ -128,7 +128,8 @@ def _taken(type_: TradeType) -> set[str]:
         column.name
         for product in PRODUCTS
         for column in product.reads
-        if type_.name in (column.types.split() or [each.name for each in product.types])
+        if column.types == EVERY_TYPE
+        or type_.name in (column.types.split() or [each.name for each in product.types])
     ]
     return {*re.split("[ |]", f"{_OF_EVERY_TYPE} {type_.takes} {type_.needs}"), *own}
 
@@ -137,7 +138,7 @@ TAKEN = {name: _taken(each) for name, each in TYPES.items()}
 CALLABLE = " ".join(name for name in TYPES if "call_frequency" in TAKEN[name])
 
 # Headers that are spelt like one of ours, and are plainly something else.
-_OTHERS = re.compile(r"(\w+_)?(ccy|currency)|role|convention")
+_OTHERS = re.compile(r"(\w+_)?(ccy|currency)|role|convention|(call|exercise)_date")
 _SIDE_WORD = re.compile(
     r"(pay(er|s)?|rec(eive[rs]?)?|re?cv)(_fixed)?|buy|sell|bought|sold|long|short"
 )

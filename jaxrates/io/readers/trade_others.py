@@ -77,7 +77,8 @@ TERMS = (
     ),
     Term(
         "another currency",
-        rf"({_LEG}|payment|settle(ment)?|coupon|trade|deal)_?(ccy|currency|curr?$)|(ccy|currency)_?\d",
+        rf"({_LEG}|payment|settle(ment)?|coupon|trade|deal|fee|upfront|premium)"
+        r"_?(ccy|currency|curr?$)|(ccy|currency)_?\d",
         _NO,
         Restated.currency,
     ),

@@ -9,7 +9,7 @@ from jaxrates.io.readers.trade_headers import in_full
 from jaxrates.io.readers.trade_layout import LONGEST_LAG, OWN
 from jaxrates.io.tables.numerals import decimal_marks, parse_numbers
 from jaxrates.text import quoted
-from jaxrates.trades.declarations import Column
+from jaxrates.trades.declarations import Column, lengths
 from jaxrates.trades.trade import NO_DATE
 
 
@@ -20,6 +20,18 @@ def own_columns(columns: Columns) -> dict[str, np.ndarray]:
         if name in columns and column.kind != "choice":
             found[name] = _read(columns, column)
     return found
+
+
+def or_first_listed(columns: Columns, name: str, values: np.ndarray) -> np.ndarray:
+    """A column's values. An empty cell takes the first entry of a list that `fills` it."""
+    for column in reversed(OWN.values()):
+        if column.fills == name and column.name in columns:
+            lists, values = _lists(columns, column), values.copy()
+            for row in np.flatnonzero((lengths(lists) > 0) & ~columns.given(name)):
+                entries = np.sort(lists[row]) if column.kind == "dates" else lists[row]
+                # A notional that starts at zero is sized by the first that is not.
+                values[row] = entries[np.argmax(entries != 0) if column.kind == "amounts" else 0]
+    return values
 
 
 def _read(columns: Columns, column: Column) -> np.ndarray:

@@ -17,6 +17,7 @@ from jaxrates.io.tables.page import column_key
 from jaxrates.market.calendars import EARLIEST, LATEST
 from jaxrates.market.conventions import Index, index_key, months_between_payments
 from jaxrates.market.day_counts import DAY_COUNTS, as_day_count
+from jaxrates.trades.terms import CONVENTION
 from jaxrates.trades.trade import NO_DATE, Trades
 
 # FpML's codes, cities and countries. The days of SOFR's fixings count as New York's.
@@ -139,7 +140,9 @@ class Restated:
         ):
             if re.search(f"(^|_)({word})", self._header):
                 return unmoved & (self._schedules.adjusted(dates) == dates)
-        return unmoved & self._columns.takes("contract")
+        follows = np.isin(CONVENTION.of(self._trades), ("following", "unadjusted"))
+        paid = follows & self.says("f|fol+(owing)?") & ("pay" in self._header)
+        return paid | (unmoved & self._columns.takes("contract"))
 
     def fixing_lag(self) -> np.ndarray:
         lag = self._schedules.usual(lambda market: market.index.spot_lag)

@@ -11,7 +11,7 @@ from jaxrates.io.readers.trade_columns import Columns, is_filled
 from jaxrates.io.readers.trade_dates import Schedules
 from jaxrates.io.readers.trade_layout import LONGEST_LAG, OWN, Labels
 from jaxrates.io.readers.trade_others import Others
-from jaxrates.io.readers.trade_own import own_columns
+from jaxrates.io.readers.trade_own import or_first_listed, own_columns
 from jaxrates.io.tables.page import column_key
 from jaxrates.io.tables.sources import Source
 from jaxrates.io.tables.table import Table
@@ -215,7 +215,8 @@ def _coupon_terms(
 def _position(columns: Columns, futures: Contract) -> tuple[np.ndarray, np.ndarray]:
     """Signed notionals, and which options are calls."""
     future = columns.takes("contract")
-    notional, quantity = columns.numbers("notional"), columns.numbers("quantity")
+    notional = or_first_listed(columns, "notional", columns.numbers("notional"))
+    quantity = columns.numbers("quantity")
     both = future & (np.nan_to_num(notional) * np.nan_to_num(quantity) != 0)
     differ = both & (notional != quantity * futures.notional)
     columns.check(differ, "quantity", "a future takes this or 'notional', not both")
@@ -294,6 +295,7 @@ def _strike(columns: Columns) -> np.ndarray:
             "A strike at the money is the trade's rate, and is held fixed for risk."
         )
 
+    fixed = or_first_listed(columns, "fixed_rate", fixed)
     scale = 0.01 if columns.unit_of("strike") == "percent" else 1.0
     of_face = written.values * np.nan_to_num(written.scales, nan=scale)
     rule = "a bond's strike is a share of its face value, such as 0.96 or 96%"

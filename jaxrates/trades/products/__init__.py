@@ -4,8 +4,10 @@ from jaxrates.trades.product import Product
 from jaxrates.trades.products.callables import Bermudans
 from jaxrates.trades.products.caps import BondOptions, Caps
 from jaxrates.trades.products.cms import CmsCoupons, CmsSpreads
+from jaxrates.trades.products.fees import Fees
 from jaxrates.trades.products.linear import Linear
 from jaxrates.trades.products.swaptions import Swaptions
+from jaxrates.trades.products.zero_coupon import ZeroCouponSwaps
 
 PRODUCTS: tuple[type[Product], ...] = (
     Linear,
@@ -15,5 +17,7 @@ PRODUCTS: tuple[type[Product], ...] = (
     CmsCoupons,
     CmsSpreads,
     Bermudans,
+    ZeroCouponSwaps,
+    Fees,
 )
 TYPES = {each.name: each for product in PRODUCTS for each in product.types}

@@ -76,7 +76,7 @@ def _annuity(pricing: Pricing, rows: CmsPeriods) -> Any:
 class _OnSwapRates(Option):
     def _lay_out(self, *tenors: np.ndarray) -> CmsPeriods:
         market = self._market
-        owner, start, _, payment, accrual = self._counted_periods()
+        owner, start, _, payment, accrual, *_ = self._counted_periods()
         fixes = market.fixing_dates(start)
         ends = maturities(market, start[:, None], np.stack(tenors, axis=-1)[owner])
         np.maximum.at(self.horizon, owner, ends.max(axis=-1))

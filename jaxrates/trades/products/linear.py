@@ -1,6 +1,7 @@
 """Coupons, swaps, futures and FRAs."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from jaxrates.market.conventions import Market
 from jaxrates.market.day_counts import DAY_COUNTS, year_fraction
 from jaxrates.numerics.blocks import take
 from jaxrates.numerics.jets import Carried, Sums, linear
+from jaxrates.trades.amounts import AMOUNTS
 from jaxrates.trades.cashflows import Cashflows
 from jaxrates.trades.coupons import Coupons, days_to_fix, fixing_count
-from jaxrates.trades.declarations import COUPONS, FIXED_LEG, PAYS_FIXED, RECEIVES, TradeType
+from jaxrates.trades.declarations import COUPONS, FIXED_LEG, PAYS_FIXED, RECEIVES, Column, TradeType
 from jaxrates.trades.product import Flows, Pricing, Product
 from jaxrates.trades.projection import Projection, value_coupons
-from jaxrates.trades.terms import report_gaps
+from jaxrates.trades.terms import CONVENTION, FIXED_CONVENTION, report_gaps
 from jaxrates.trades.trade import SWAPS, Report, Trades
 
 # Past this many days in all, single coupons sum their convexity over a sample, as swaps do.
@@ -27,7 +29,7 @@ class Projected(NamedTuple):
 
 
 class Linear(Product):
-    """Trades worth notional × (floating leg with its spread − strike × fixed leg's annuity)."""
+    """Trades worth notional × (floating leg + margins − strike × fixed leg's annuity)."""
 
     types = (
         TradeType(
@@ -53,7 +55,9 @@ class Linear(Product):
             rate="term",
         ),
     )
+    reads: ClassVar[Sequence[Column]] = (*AMOUNTS, CONVENTION, FIXED_CONVENTION)
     needs_model = False
+    layout: ClassVar[type[Cashflows]] = Cashflows
 
     @classmethod
     def prices(cls, trades: Trades) -> np.ndarray:
@@ -62,9 +66,9 @@ class Linear(Product):
     def _resolve(self, market: Market, trades: Trades) -> None:
         self._future = trades.type == "future"
         self._resolved: dict[bool, Coupons] = {}
-        self._flows = flows = Cashflows(market, trades)
-        self._floating, self._fixed = (
-            Sums(*x, len(self.rows)) for x in (flows.floating, flows.fixed)
+        self._flows = flows = self.layout(market, trades)
+        self._floating, self._fixed, self._margins = (
+            Sums(*x, len(self.rows)) for x in (flows.floating, flows.fixed, flows.margins)
         )
         self.horizon = flows.horizon
         self._unknown = self._check(self._report)
@@ -72,20 +76,18 @@ class Linear(Product):
     def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Projected]:
         has_model = pricing.dynamics is not None
         (paid, unit), coupons = value_coupons(*pricing[:2], self._coupons(has_model))
-        notional, spread = self._trades.notional * self._flows.live, self._trades.spread
+        notional = self._trades.notional * self._flows.live
         values = linear(
-            lambda rates, spreads, annuity: (
-                notional * (rates + spread * spreads - strikes * annuity)
-            ),
+            lambda rates, margins, annuity: notional * (rates + margins - strikes * annuity),
             self._floating(paid),
-            self._floating(unit),
+            self._margins(unit),
             self._fixed(unit),
         )
         return values, Projected(coupons, has_model)
 
     def money(self, details: Projected) -> np.ndarray:
         rate, _, discount = details.coupons
-        floating = self._floating(rate * discount) + self._trades.spread * self._floating(discount)
+        floating = self._floating(rate * discount) + self._margins(discount)
         return floating / self._fixed(discount)
 
     def columns(self, details: Projected, strikes: np.ndarray) -> dict[str, np.ndarray]:
@@ -103,14 +105,15 @@ class Linear(Product):
         (rates, _, discounts), found = details.coupons, []
         legs = {"floating": flows.floating, "fixed": flows.fixed}
         for (name, leg), dates in zip(legs.items(), flows.dates, strict=True):
-            (owner, place, accrual), (start, end, payment) = leg, dates[1:4]
+            (owner, place, _), (start, end, payment, accrual) = leg, dates[1:5]
+            notional = trades.notional[owner] * dates.shares
             until = np.clip(market.today, start, end)
             if name == "floating":
-                notional, rate = trades.notional[owner], rates[place] + trades.spread[owner]
+                rate = rates[place] + trades.spread[owner]
                 earned = trades.spread[owner] * market.accrual(start, until)
                 earned += flows.accrued(rates)[place]
             else:
-                notional, rate = -trades.notional[owner], strikes[owner]
+                notional, rate = -notional, strikes[owner] + dates.steps
                 by_count = [year_fraction(each, start, until) for each in DAY_COUNTS]
                 earned = rate * np.choose(trades.fixed_day_count[owner], by_count)
             accrued = notional * earned * np.isin(trades.type[owner], (*SWAPS, "coupon"))
