@@ -24,6 +24,8 @@ from jaxrates.errors import InputError
 from jaxrates.io.writing import write_atomically
 from jaxrates.numerics import programs
 
+_DERIVATIVE = "_get_vjp"
+
 
 @contextlib.contextmanager
 def kept_in(folder: Path | None) -> Iterator[None]:
@@ -55,10 +57,12 @@ def _recalled(folder: Path, name: Any, function: Callable[..., Any], *row: Any) 
         program = pickle.loads(zlib.decompress(path.read_bytes()))
     except (OSError, zlib.error):
         flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
-        # Only derivatives need the closure, which cannot be saved, and these programs have none.
-        program = dataclasses.replace(jax.export.export(flat)(*leaves), _get_vjp=None)
+        program = jax.export.export(flat)(*leaves)
         with contextlib.suppress(InputError, pickle.PicklingError, AttributeError, TypeError):
-            write_atomically(path, zlib.compress(pickle.dumps(program)))
+            # Only derivatives need this private closure, which cannot be saved. Under a JAX that
+            # names it otherwise, nothing is kept.
+            saved = dataclasses.replace(program, **{_DERIVATIVE: None})
+            write_atomically(path, zlib.compress(pickle.dumps(saved)))
     return program.call(*leaves)
 
 

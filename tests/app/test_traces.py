@@ -63,3 +63,9 @@ def test_a_class_that_has_no_name_to_save_is_traced_each_time(command, tmp_path)
 
     assert [command(Own(0.03), [2.0]) for _ in range(2)] == [1, 1]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_jax_with_other_private_names_only_traces_each_time(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(traces, "_DERIVATIVE", "_renamed")
+    assert [command(jxr.FlatCurve(0.03), [2.0]) for _ in range(2)] == [1, 1]
+    assert not list(tmp_path.iterdir())
