@@ -54,16 +54,23 @@ def _recalled(folder: Path, name: Any, function: Callable[..., Any], *row: Any) 
 
     path = folder / f"trace-{key}-cache"
     try:
-        program = pickle.loads(zlib.decompress(path.read_bytes()))
+        program, outline = pickle.loads(zlib.decompress(path.read_bytes()))
     except (OSError, zlib.error):
-        flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
-        program = jax.export.export(flat)(*leaves)
+        outlines = []
+
+        def flat(*leaves: Any) -> list[Any]:
+            results = function(*jax.tree.unflatten(structure, leaves))
+            # The results with no arrays, as the bare structure of a module cannot be read back.
+            outlines.append(jax.tree.map(lambda _: 0, results))
+            return jax.tree.leaves(results)
+
+        program, [outline] = jax.export.export(jax.jit(flat))(*leaves), outlines
         with contextlib.suppress(InputError, pickle.PicklingError, AttributeError, TypeError):
             # Only derivatives need this private closure, which cannot be saved. Under a JAX that
             # names it otherwise, nothing is kept.
             saved = dataclasses.replace(program, **{_DERIVATIVE: None})
-            write_atomically(path, zlib.compress(pickle.dumps(saved)))
-    return program.call(*leaves)
+            write_atomically(path, zlib.compress(pickle.dumps((saved, outline))))
+    return jax.tree.unflatten(jax.tree.structure(outline), program.call(*leaves))
 
 
 @functools.cache

@@ -15,7 +15,7 @@ TRACED = []
 
 def discounted(curve, times, *, scale):
     TRACED.append(times.shape)
-    return {"value": scale * curve.log_discount(times)}
+    return {"value": scale * curve.log_discount(times), "curve": curve}
 
 
 @pytest.fixture
@@ -28,6 +28,7 @@ def command(tmp_path):
         with traces.kept_in(tmp_path):
             [found] = batches.call_each(discounted, [(curve, np.array(times))], scale=scale)
         np.testing.assert_allclose(found["value"], scale * np.log(curve.discount(times)), rtol=1e-5)
+        assert repr(found["curve"]) == repr(curve)
         return len(TRACED)
 
     return run
