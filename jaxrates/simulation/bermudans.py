@@ -109,7 +109,7 @@ def bermudan(
 
     Exercise at a time enters the payments after it, in the same swap as `swaption` with that
     expiry. An exercise within a period starts a short first period. The same call gives the same
-    number, which is smooth in its inputs, so `greeks`, `jit`, `vmap` and `grad` work on it.
+    number, which is smooth in its inputs, so `greeks` and JAX's transformations work on it.
 
     Args:
         model: Any model. Hull-White and G2++ are priced on a lattice alone, and others on a

@@ -34,8 +34,6 @@ from jaxrates.simulation.states import (
 )
 
 PATHS, FEWEST_AT_ONCE = 2**12, 256
-# The lattice's points along each direction: for one and two exponential kernels, and for the rest.
-SHAPES, SHAPE_WITH_MEMORY = {1: (128,), 2: (64, 32)}, (48, 36)
 # The boundary is looked for at these numbers of standard deviations from the forward curve.
 LINE = np.linspace(-5, 5, 201)
 
@@ -140,9 +138,8 @@ def _solved(dynamics: Dynamics, right: ExerciseRight, for_paths: bool) -> _Solut
     values, reference = values / scale, reference / scale
 
     states = states_of(dynamics, exercises, times, reference, for_paths)
-    shape = SHAPES[len(dynamics.factors)] if is_exact(dynamics) else SHAPE_WITH_MEMORY
-    markov = for_paths or len(shape) == 1
-    lattice = induction(values, reference, times >= exercises[:, None], states, shape, markov)
+    markov = for_paths or states.variances.shape[1] == 1
+    lattice = induction(values, reference, times >= exercises[:, None], states, markov)
     valid = jnp.all(jnp.diff(exercises, prepend=0) >= 0) & lattice.resolved
     live = jnp.any(reference != 0, axis=1)
     return _Solution(values, live, states, lattice, nan_unless(valid, scale))

@@ -16,7 +16,6 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -27,12 +26,12 @@ from jaxrates.numerics.arrays import EXACT, Tree
 from jaxrates.numerics.special import normal_cdf, normal_pdf
 from jaxrates.simulation.states import States, a_date_earlier
 
-# The standard deviations that a lattice of one direction, or of two, reaches beyond the centre of
-# each flow's weight.
-REACH = {1: 5.5, 2: 4.75}
+# For one direction and for two: the points along each, and the standard deviations that the lattice
+# reaches beyond the centre of each flow's weight.
+SHAPES, REACH = {1: (128,), 2: (64, 28)}, {1: 5.5, 2: 4.5}
 # The variances, in squared cells, of a bump and of the smoothing of the kink at the boundary. With
 # less of the second, gamma would ripple as the boundary passes the points.
-BUMP, KINK = 0.85, 0.7**2
+BUMP, KINK = 1.0, 0.75**2
 # Even Hermite polynomials He₂ₙ(x), in rising powers of x². A Gaussian blur is undone, to the eighth
 # order, by their sum with the weights (−½)ⁿ/n!.
 HERMITE = np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [3, -6, 1, 0], [-15, 45, -15, 1]])
@@ -44,12 +43,15 @@ HEDGE_DECAYS = np.array([1.0, 0.88, 0.4])
 STEEPEST = 0.5
 
 
-class Grid(eqx.Module):
+class Grid(NamedTuple):
     """Evenly spaced states. Each field has an entry for each direction."""
 
     centre: Array
     cell: Array
-    shape: tuple[int, ...] = eqx.field(static=True)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return SHAPES[len(self.cell)]
 
     def axes(self) -> list[Array]:
         return [
@@ -107,30 +109,26 @@ class Induction(NamedTuple):
 
 
 def induction(
-    values: Array,
-    reference: Array,
-    pending: Array,
-    states: States,
-    shape: tuple[int, ...],
-    markov: bool,
+    values: Array, reference: Array, pending: Array, states: States, markov: bool
 ) -> Induction:
     """The value of the right to `values`. `pending` marks the flows that are to come at each date.
 
     If the state is to be taken as `markov`, no correction is made for its drift.
     """
-    dtype = values.dtype
+    shape, dtype = SHAPES[states.variances.shape[1]], values.dtype
     frozen = jax.lax.stop_gradient(states.exposures) * pending[:, None]
     low, high = frozen.min(axis=2, initial=0), frozen.max(axis=2, initial=0)
     cells = (high - low + 2 * REACH[len(shape)]) / (np.array(shape, dtype) - 1)
-    grids, sizes = Grid((low + high) / 2, cells, shape), jnp.abs(reference)
-    live = sizes.sum(axis=1) > 0
+    grids, sizes = Grid((low + high) / 2, cells), jnp.abs(reference)
+    live = sizes.sum(axis=1) != 0
+    # The count of exercises from each date on. Where it is zero, the date is padding.
     left = jnp.sum(live & (jnp.arange(len(live)) >= jnp.arange(len(live))[:, None]), axis=1)
     decays = np.r_[1, [] if markov else HEDGE_DECAYS].astype(dtype)
     nothing = jnp.zeros((len(decays), *shape), dtype)
 
     # What is constant, what moves with the model, and what with the flows, each in one array: XLA
     # compiles a copy for each array that enters a branch, and another for its derivative.
-    earlier_grids = jax.tree.map(lambda x: jnp.roll(x, 1, axis=0), grids)
+    earlier_grids = Grid(*(jnp.roll(x, 1, axis=0) for x in grids))
     rows, unpacks = zip(
         _packed((grids, earlier_grids, sizes, jnp.where(live[:, None], decays, 1))),
         _packed(states[:3]),
@@ -195,7 +193,7 @@ def _step(
     ramp, chance = smooth_exercise(gain, width)
     later = (waiting.T * decays).T
     change = jnp.concatenate([ramp[None], chance * (gross - later[1:])])
-    tables = jnp.where(gross > 0, later + change, later)
+    tables = jnp.where(gross != 0, later + change, later)
 
     points = earlier_grid.points()
     means = grid.mean(tables, jnp.matmul(transition, points, precision=EXACT), variance)
@@ -204,10 +202,8 @@ def _step(
         # By Stein's lemma, a drift in proportion to z earns (z − ∂/∂z) of the hedge's exposure.
         rates = jnp.tensordot(drift, means[1:], 1, precision=EXACT)
         earned = sum(
-            rate * z.reshape(shape) - _slope(rate, axis) / cell
-            for axis, (rate, z, cell) in enumerate(
-                zip(rates, points, earlier_grid.cell, strict=True)
-            )
+            rate * points[axis].reshape(shape) - _slope(rate, axis) / earlier_grid.cell[axis]
+            for axis, rate in enumerate(rates)
         )
         means += earned * (jnp.arange(len(means)) == 0)[:, None, None]
     return means, (tables[0], gain, width)

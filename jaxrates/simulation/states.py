@@ -20,11 +20,9 @@ from jaxrates.numerics.special import safe_sqrt
 NODES = 20
 # The most values of Ψ that are held at once.
 VALUES_AT_ONCE = 2**20
-# Ridge regularisation, as a share of the leading standard deviation, which keeps Greeks smooth
-# where a covariance loses rank: of the paths' normals, and of the state's second direction.
-NORMALS_RIDGE, STATE_RIDGE = 1e-3, 2e-3
-# Two exponential kernels get less, as the state is then to be exact.
-MARKOV_RIDGE = 1e-4
+# Ridge regularisation, as a share of the leading standard deviation, keeps Greeks smooth where a
+# covariance loses rank. Paths need more of it, as the noise in their Greeks goes as its inverse.
+NORMALS_RIDGE, STATE_RIDGE, PATHS_STATE_RIDGE = 1e-3, 2e-4, 2e-3
 # How fast, over the dates that are left, a swap's weight in each direction falls off. These give
 # small dual gaps on rough and humped kernels, with one factor and with two.
 FAST_DECAY, SLOW_DECAY = 60.0, 3.0
@@ -95,7 +93,7 @@ def states_of(
     state = first * scale
     if not (is_exact(dynamics) and len(dynamics.factors) == 1):
         second = (second - _product(state, second) * state) * scale
-        second = jnp.where(lags == 0, MARKOV_RIDGE if is_exact(dynamics) else STATE_RIDGE, second)
+        second = jnp.where(lags == 0, PATHS_STATE_RIDGE if for_paths else STATE_RIDGE, second)
         state = jnp.concatenate([state, second * _inverse_root(_product(second, second))], axis=1)
 
     exposures = unfused_matmul(state.reshape(-1, len(bonds)), bonds).reshape(*state.shape[:2], -1)
@@ -137,12 +135,15 @@ def exposure_of(values: Array) -> Array:
 def _periods(dynamics: Dynamics, exercises: Array, times: Array, for_paths: bool) -> Array:
     """The loadings of the bonds, and then of the account, on a normal for each node and factor.
 
-    For paths they are projected on those of a few bonds that span the whole curve.
+    For paths, or to save memory, they are projected on those of a few bonds that span the curve.
     """
     factors = dynamics.factors
     kernels = [factor.effective for factor in factors]
     last = jnp.maximum(times.max(), exercises[-1])
-    spanning = normals_a_period(dynamics) - 1 if for_paths else 0
+    parts = exercises, *shock_nodes(dynamics, exercises, 0.5, a_date_earlier(exercises), NODES)
+    nodes = parts[1].size * len(factors)
+    projected = for_paths or 4 * nodes * len(exercises) > VALUES_AT_ONCE
+    spanning = normals_a_period(dynamics) - 1 if projected else 0
     shares = np.r_[0, np.geomspace(0.6, 0.005, normals_a_period(dynamics) - 2)][:spanning]
     root = dynamics.correlation_root() if dynamics.correlations else jnp.ones((1, 1), times.dtype)
 
@@ -158,12 +159,11 @@ def _periods(dynamics: Dynamics, exercises: Array, times: Array, for_paths: bool
             loading *= (sigma * safe_sqrt(weights))[:, None]
             loadings.append((row[:, None, None] * loading).reshape(-1, loading.shape[1]))
         loading = sum(loadings[1:], loadings[0])
-        if for_paths:
+        if projected:
             loading = jnp.matmul(_orthonormal(loading[:, :spanning].T), loading, precision=EXACT)
         return loading[:, spanning:]
 
-    parts = exercises, *shock_nodes(dynamics, exercises, 0.5, a_date_earlier(exercises), NODES)
-    if parts[1].size * len(times) * len(factors) <= VALUES_AT_ONCE:
+    if nodes * len(times) <= VALUES_AT_ONCE:
         return jax.vmap(period)(parts)
     return jax.lax.map(jax.checkpoint(period, prevent_cse=False), parts)
 

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -16,8 +17,12 @@ from hypothesis import strategies as st
 from scipy import special
 
 import jaxrates as jxr
+from jaxrates.model.tables import with_tables
+from jaxrates.simulation.exercise import exercise_price, padded_shape
+from jaxrates.simulation.states import ExerciseRight
 from tests.oracle import hull_white, model_of, rough
 from tests.simulation.induction import on_a_fine_grid
+from tests.test_lowering import assert_lowers
 
 BP, DATES, CURVE = 1e-4, 15, jxr.FlatCurve(0.04)
 YEARS = np.arange(1.0, 10)
@@ -72,8 +77,9 @@ def test_the_reference_table(reference, kind):
     for row in rows.to_dict("records"):
         dates = np.arange(row["first"], row["last"])
         arguments = terms(dates, row["last"], row["strike"], row["sign"] > 0)
-        price = jxr.bermudan(model_of(*kind, row, decaying=False), *arguments)
-        assert price == pytest.approx(row["price"], abs=5e-5 + 3 * row["stderr"])
+        model = model_of(*kind, row, decaying=False)
+        prices = [jxr.bermudan(model, *arguments), jxr.bermudan(model, *arguments, n_paths=0)]
+        assert prices == pytest.approx([row["price"]] * 2, abs=5e-5 + 3 * row["stderr"])
 
 
 @pytest.mark.parametrize(
@@ -188,6 +194,7 @@ def test_each_kernel_and_driver_has_close_bounds_and_meets_the_european(model):
     assert 0 < report.gap < 0.15 * BP
     assert report.best_european < report.price < report.europeans[:9].sum()
     assert_meets_the_european(model, 3, 10)
+    assert_close(jxr.bermudan(model, *terms(), n_paths=0), report.price, 0.2)
 
 
 @pytest.mark.slow
@@ -307,6 +314,109 @@ def test_greeks_with_memory_against_bumps(H, beta, sigma):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("n_paths", "keys", "rel"), [(0, 1, 0.003), (FEW, 4, 0.03)])
+def test_the_greek_in_H_at_one_half_where_the_state_has_one_direction(n_paths, keys, rel):
+    """0.0537 is from prices at H = 0.48 and 0.52, where it has two."""
+    model = jxr.Model(jxr.Tempered(0.5, 0.0), jxr.OrnsteinUhlenbeck(0.01, 0.05), CURVE)
+    for key in map(jax.random.key, range(keys)):
+        greeks = jxr.greeks(jxr.bermudan, model, *terms(), n_paths=n_paths, key=key)
+        assert_close(greeks["H"], 0.0537, rel=rel)
+
+
+@pytest.mark.slow
+def test_the_greek_in_alpha_where_two_factors_revert_alike_against_brute_force():
+    sigmas, exercises = np.array([0.01, 0.008]), [1.0, 3.0, 6.0]
+    up, down = (
+        on_a_fine_grid([0.05 + x, 0.05], lambda _: sigmas, 0, 0.04, exercises, 10, 0.04)[0]
+        for x in (0.005, -0.005)
+    )
+    greeks = jxr.greeks(jxr.bermudan, markov((0.05, 0.05), sigmas.tolist(), 0), *terms(exercises))
+    assert_close(greeks["alpha_1"], (up - down) / 0.01, rel=3e-3)
+
+
+def at_rate(model, rate, **options):
+    """A 2-into-8 payer on a flat curve."""
+    return jxr.bermudan(model.replace(rate=rate), *terms(YEARS[1:]), **options)
+
+
+def second_difference(price, rate, step):
+    return (price(rate + step) - 2 * price(rate) + price(rate - step)) / step**2
+
+
+def test_hull_white_gamma_against_brute_force():
+    def exact(rate):
+        return on_a_fine_grid([0.04], lambda _: 0.012, 0, rate, YEARS[1:], 10, 0.04)[0]
+
+    gamma = jax.jit(jax.hessian(partial(at_rate, hull_white(0.04, 0.012, 0.04))))
+    for rate in (0.04, 0.0404, 0.0408):
+        assert_close(gamma(rate), second_difference(exact, rate, 10 * BP), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        pytest.param(damped(1.3, 1.6, 0.026), {}, id="paths"),
+        pytest.param(damped(1.3, 1.6, 0.026), {"n_paths": 0}, id="lattice"),
+        pytest.param(damped(0.5, 0.05, 0.01), {"n_paths": 0}, id="lattice-of-rank-one"),
+    ],
+)
+def test_gamma_with_memory_is_smooth_and_meets_a_wide_bump(model, options):
+    price, rates = partial(at_rate, model, **options), 0.04 + BP * np.array([-8, 0, 8])
+    narrow, wide = ([second_difference(price, r, x * BP) for r in rates] for x in (0.1, 25))
+    assert_close(narrow, wide, rel=0.03)
+
+
+def padded_right(rate):
+    """The flows of `at_rate`, as a book pads them."""
+    times, dates = np.arange(2.0, 11), np.arange(8)[:, None]
+    amounts = (np.arange(9) == dates) - 0.04 * (np.arange(9) > dates) - (times == 10)
+    more = np.subtract(padded_shape(8, 9), (8, 9))
+    exercises, times = np.pad(times[:-1], (0, more[0]), "edge"), np.pad(times, (0, more[1]), "edge")
+    amounts = np.pad(amounts, [(0, more[0]), (0, more[1])])
+    values, reference = amounts * jnp.exp(-rate * times), amounts * np.exp(-0.04 * times)
+    return ExerciseRight(exercises, times, values, reference)
+
+
+@pytest.mark.slow
+def test_scenarios_of_a_padded_right_and_their_derivatives_against_prices_from_scratch():
+    model, rates = damped(1.3, 1.6, 0.026), np.array([0.02, 0.04, 0.0404, 0.06])
+    dynamics = with_tables(model.dynamics, np.float64)
+
+    def value(rate):
+        return exercise_price(dynamics, padded_right(rate), n_paths=0)[0]
+
+    both = jax.vmap(lambda rate: jax.jvp(jax.value_and_grad(value), (rate,), (1.0,)))
+    (values, deltas), (forward_deltas, gammas) = jax.jit(both)(rates)
+    price = partial(at_rate, model, n_paths=0)
+    assert_close(values, [price(rate) for rate in rates], 0.02)
+    assert_close(forward_deltas, deltas, rel=1e-10)
+    assert_close(deltas, [(price(r + BP) - price(r - BP)) / (2 * BP) for r in rates], rel=1e-3)
+    assert_close(gammas, [second_difference(price, r, 25 * BP) for r in rates], rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("x64", [True, False])
+def test_the_lattice_and_its_gradient_lower_for_accelerators(x64):
+    with jax.enable_x64(x64):
+        slopes = jax.grad(lambda model: jxr.bermudan(model, *terms(), n_paths=0))
+        assert_lowers(slopes, rough())
+
+
+def test_very_volatile_bonds_with_120_exercises():
+    """5,740.4 bp is from induction on a fine grid."""
+    exercises, model = np.arange(1, 121) / 4, hull_white(0.0, 0.08, 0.04)
+    assert_close(jxr.bermudan(model, exercises, exercises + 0.25, 0.04, False), 0.57404, 0.1)
+
+
+@pytest.mark.parametrize("payer", [True, False])
+def test_very_volatile_bonds_meet_the_european(payer):
+    model, arguments = hull_white(0.0, 0.09, 0.04), terms([15, 30], 30, 0.04, payer)
+    expected = jxr.swaption(model, 15.0, arguments[1], 0.04, payer)
+    assert_close(jxr.bermudan(model, *arguments), expected, 0.1)
+
+
+@pytest.mark.slow
 def test_the_price_repeats_and_is_smooth_in_the_strike_and_in_H():
     model, steps = damped(0.5, 0.1, 0.012), np.linspace(-1, 1, 7)
     assert jxr.bermudan(model, *terms()) == jxr.bermudan(model, *terms())
@@ -324,19 +434,21 @@ def test_under_jit_and_vmap_with_every_input_traced():
         return jxr.bermudan(damped(H, 1.6, 0.026), exercises, payments, strike, payer, n_paths=FEW)
 
     cases = [(1.3, *terms()), (1.1, *terms([2.5, 4], 8, 0.05, False)), (1.3, *terms([3, 2, 4]))]
+    cases.append((1.3, *terms(strike=np.nan)))
     found = jax.jit(jax.vmap(price))(*map(jnp.array, zip(*cases, strict=True)))
     np.testing.assert_allclose(found[:2], [price(*case) for case in cases[:2]], rtol=1e-9)
-    assert np.isnan(found[2])
+    assert np.isnan(found[2:]).all()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [hull_white, lambda: damped(1.3, 1.6, 0.026), lambda: damped(0.5, 0.0, 0.01)]
 )
-def test_float32(model):
-    double = float(jxr.bermudan(model(), *terms()))
+@pytest.mark.parametrize("options", [{}, {"n_paths": 0}], ids=["paths", "lattice"])
+def test_float32(model, options):
+    double = float(jxr.bermudan(model(), *terms(), **options))
     with jax.enable_x64(False):
-        single = jxr.bermudan(model(), *terms())
+        single = jxr.bermudan(model(), *terms(), **options)
     assert single.dtype == np.float32
     assert float(single) == pytest.approx(double, abs=0.02 * BP)
 
