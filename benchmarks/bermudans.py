@@ -226,7 +226,7 @@ def quarterly() -> Case:
 
 
 def print_bounds() -> None:
-    """The table of standard errors and dual gaps in docs/callables.md."""
+    """The table of errors and dual gaps in docs/callables.md."""
     usual = jxr.recommended_model(CURVE)
     hump = jxr.RiemannLiouville(1.3), jxr.OrnsteinUhlenbeck(0.035, 1.6)
     second = jxr.Exponential(0.3), jxr.Brownian(0.02)
@@ -236,7 +236,8 @@ def print_bounds() -> None:
         "Two factors": jxr.Model.multifactor([hump, second], [[1, -0.8], [-0.8, 1]], CURVE),
         "Rough, OU driver": usual.replace(H=0.1, beta=1.0, sigmas=np.full(6, 0.05)),
     }
-    print("| Model | Schedule | Price | Standard error | Gap |\n|---|---|---|---|---|")
+    print("| Model | Schedule | Price | Standard error | Gap | Lattice alone, less the price |")
+    print("|---|---|---|---|---|---|")
     for name, model in models.items():
         for years, step, often in [
             (10, 1.0, "annual"),
@@ -247,7 +248,10 @@ def print_bounds() -> None:
             dates = np.minimum(1 + step * np.arange(116), years - step)
             found = jxr.bermudan_report(model, dates, dates + step, RATE)
             figures = f"{1e4 * found.price:,.1f} | {1e4 * found.stderr:.2f} | {1e4 * found.gap:.2f}"
-            print(f"| {name} | {years} years, {often} | {figures} |", flush=True)
+            error = jxr.bermudan(model, dates, dates + step, RATE, n_paths=0) - found.price
+            print(
+                f"| {name} | {years} years, {often} | {figures} | {1e4 * error:+.2f} |", flush=True
+            )
 
 
 if __name__ == "__main__":
