@@ -34,7 +34,7 @@ WORK = {
     "european-scenario": "the same without the five callables",
 }
 MODELS = ("recommended", "tempered", "decaying", "two-factor", "custom", "power-law", "hull-white")
-FEWEST_ROUNDS, MOST_ROUNDS, PATIENCE = 2, 15, 6.0  # Rounds go on for this many seconds.
+MOST_ROUNDS, PATIENCE = 15, 6.0  # Rounds go on for this many seconds.
 
 
 def model_named(name: str, curve: Any) -> Any:
@@ -184,9 +184,7 @@ def compare(versions: list[subprocess.Popen], model: str, works: list[str]) -> N
     total = [0.0, 0.0]
     for work in works:
         first, rounds = [ask(version, work, model) for version in versions], []
-        while len(rounds) < FEWEST_ROUNDS or (
-            len(rounds) < MOST_ROUNDS and sum(map(sum, rounds)) < PATIENCE
-        ):
+        while len(rounds) < MOST_ROUNDS and sum(map(sum, rounds)) < PATIENCE:
             rounds.append([ask(version, work, model)[0] for version in versions])
         then, now = map(statistics.median, zip(*rounds, strict=True))
         extra = [first[0][0] - then, first[1][0] - now]

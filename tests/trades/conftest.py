@@ -1,3 +1,4 @@
+import gc
 from typing import Any, NamedTuple
 
 import jax
@@ -41,3 +42,11 @@ def calls(monkeypatch):
 
     monkeypatch.setattr(stages, "program", program)
     return made
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _forget_compiled_code():
+    """Not here: all books share their programs, so these files do too."""
+    yield
+    gc.collect()
+    gc.freeze()

@@ -166,3 +166,33 @@ def test_what_cannot_be_traced_names_the_function(linear, transform):
 def test_a_spread_option_under_one_factor_is_doubted():
     with pytest.warns(UserWarning, match=r"one factor.*'t3'"):
         book_of(OPTIONS[3:4]).function(model=MODEL)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:With one factor")
+def test_options_that_have_expired_or_fixed_have_finite_risk():
+    spent = trades(
+        {"type": "swaption", "expiry": "2024-03-01", "tenor": "10Y", "strike": 0.04},
+        {"type": "swaption", "expiry": TODAY, "tenor": "10Y", "strike": 0.01},
+        {"type": "cap", "start": "2022-06-15", "end": "2023-06-15", "strike": 0.04},
+        {"type": "cap", "start": "2023-12-18", "end": "2024-12-18", "strike": 0.04},
+        {"type": "cms", "start": "2024-02-15", "end": "1Y", "tenor": "10Y", "fixing": 0.04},
+        {"type": "cms_spread_cap", **SPREAD, "start": "2024-02-15", "fixing": 0.002},
+        {"type": "bermudan", "expiry": "2022-06-15", "tenor": "2Y", "strike": 0.04},
+        notional=1e7,
+    )
+    priced = book_of(spent).price(RATES, model=MODEL, risk="trade", gamma=True)
+    assert all(np.isfinite(x).all(axis=None) for x in (priced.gamma, priced.trade_greeks))
+    assert list(priced.trade_deltas.any(axis=1)) == [False, True, False, True, True, True, False]
+
+
+def test_a_book_makes_a_few_calls_and_a_new_one_compiles_nothing(linear, calls, caplog):
+    """The curve's convexity, its build and its derivative, and then the days and the coupons."""
+    other = pd.concat([LINEAR[::-1]] * 30).assign(id=range(120), fixed_rate=None, price=None)
+    other.loc[other["type"] == "swap", "fixed_rate"] = 0.02
+    other = other[other["type"] != "future"]
+    with jax.log_compiles():
+        book_of(other).price({"1Y": 0.05, **RATES}, model=rough().replace(H=0.2), risk="trade")
+    assert "Compiling" not in caplog.text
+    assert len(calls) == 6
+    assert sum(call.transfers for call in calls) <= 140
