@@ -138,6 +138,9 @@ class Curves(Day, Indexed, Rates):
     projection_fixings: "Mapping[str, File]" = field(
         "Past rates of each index in `projection=`.", {}, Form(field="FixingsByIndex")
     )
+    labels: str | None = option(
+        "Columns that are no terms of the trades, with commas between them.", max_length=2000
+    )
 
     def book(self, trades: "File") -> "Book":
         from jaxrates.book import Book
@@ -151,6 +154,7 @@ class Curves(Day, Indexed, Rates):
             unit=self.unit,
             fixings_unit="decimal",
             date_order=self.date_order,
+            labels=self.labels,
         )
 
 

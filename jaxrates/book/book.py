@@ -86,7 +86,7 @@ class Book:
         header_row: int | None = None,
         columns: str | Sequence[str] | Mapping[str, str] | None = None,
         encoding: str | None = None,
-        labels: str | Sequence[str] = (),
+        labels: str | Sequence[str] | None = None,
     ) -> None:
         own, known = _indices(index, indices, holidays)
         if own.is_term:
@@ -346,7 +346,7 @@ def price(
     header_row: int | None = None,
     columns: str | Sequence[str] | Mapping[str, str] | None = None,
     encoding: str | None = None,
-    labels: str | Sequence[str] = (),
+    labels: str | Sequence[str] | None = None,
 ) -> Valuation:
     """Price a table of trades: `Book(trades, ...).price(curve, ...)` in one call.
 

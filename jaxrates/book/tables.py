@@ -15,6 +15,7 @@ from jaxrates.numerics.jets import without_derivatives
 from jaxrates.trades.curves import BuiltCurve, GivenCurve
 from jaxrates.trades.product import Flows
 from jaxrates.trades.risk import BASIS_POINT, Marked
+from jaxrates.trades.terms import doubtful_units
 from jaxrates.trades.trade import NO_DATE
 
 
@@ -41,6 +42,7 @@ def valuation(
     if gamma:
         found["gamma"] = pd.DataFrame(marked.gamma(), marked.names, marked.names)
 
+    remarks.keep(warnings=held.worded(doubtful_units(book.trades, columns["rate"])))
     remarks.keep([note for product in book.products for note in product.notes])
     if (risk or gamma) and any(isinstance(source, GivenCurve) for source in marked.sources):
         remarks.keep(["With no quotes, the deltas are to the curve's own parameters."])

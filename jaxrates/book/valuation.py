@@ -10,7 +10,7 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.model.curves import Curve
 from jaxrates.model.theta import Theta
-from jaxrates.text import listed, quoted
+from jaxrates.text import listed, printable, quoted
 from jaxrates.trades.value import COLUMNS
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ class Valuation:
         table = self.trades.dropna(axis=1, how="all").to_string(
             max_rows=40, na_rep="-", index=False
         )
-        return "\n".join([table, *self._summary()])
+        return "\n".join(map(printable, [*table.split("\n"), *self._summary()]))
 
     def _repr_html_(self) -> str:
         table = self.trades.dropna(axis=1, how="all").to_html(max_rows=40, na_rep="", index=False)

@@ -1,9 +1,10 @@
-"""CMS rates, and options on the spread between two of them.
+"""CMS rates, and options on one of them or on the spread between two.
 
 A swap rate is a ratio of two portfolios of lognormal bonds. Its mean is a Gauss-Hermite sum over
 the rate's own Gaussian direction and the next three.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import jax.numpy as jnp
@@ -116,29 +117,44 @@ def legs_cms_rate(model: Model, legs: Legs, delay: Array, base: Legs | None = No
     return legs.rate() + jnp.sum(weights * _moves(legs, bonds * tilt[..., None, None, :]), axis=-1)
 
 
-def legs_spread_option(
-    model: Model, legs: Legs, delay: Array, strike: Array, base: Legs | None = None
-) -> tuple[Array, Array]:
-    """The first swap's expected rate less the second's, and the `outside` option's mean payoff."""
+def legs_rate_option(
+    model: Model,
+    legs: Legs,
+    delay: Array,
+    payoff: Callable[[Array], Array],
+    base: Legs | None = None,
+) -> tuple[Array, Array, Array]:
+    """An option on one swap's rate, or on that less a second's, paid `delay` after the expiry.
+
+    Args:
+        payoff: A smooth function of the rate, along a last axis. A call pays its positive part.
+
+    Returns:
+        The means of the rate, of the payoff, and of the option that is out of the money.
+    """
     covariance, tilt = _under_payment(model, legs, delay)
     forward, base = legs.rate(), base or legs
     slopes = base.payer(base.rate()) / base.annuity.sum(axis=-1, keepdims=True)
-    level, exposure = slopes[..., :1, :], slopes[..., :1, :] - slopes[..., 1:, :]
-    together = jnp.sum(jnp.matmul(level, covariance, precision=EXACT) * exposure, -1, keepdims=True)
-    exposure += jnp.where(together < 0, -_LEVEL_SHARE, _LEVEL_SHARE) * level
+    level = exposure = slopes[..., :1, :]
+    if slopes.shape[-2] > 1:
+        exposure = level - slopes[..., 1:, :]
+        along = jnp.matmul(level, covariance, precision=EXACT) * exposure
+        exposure += jnp.where(along.sum(-1, keepdims=True) < 0, -_LEVEL_SHARE, _LEVEL_SHARE) * level
     bonds, weights = _bonds(covariance, exposure, SPREAD_NODES)
     rates = forward[..., None] + _moves(legs, bonds * tilt[..., None, None, :])
-    spread = rates[..., 0, :] - rates[..., 1, :]
-    mean = jnp.sum(weights * spread, axis=-1)
+    rate = rates[..., 0, :] - rates[..., 1:, :].sum(axis=-2)
+    centre = jnp.sum(weights * rate, axis=-1)
+    paid = payoff(rate)
+    mean = jnp.sum(weights * paid, axis=-1)
 
-    # The spread is smooth along its own direction, so a polynomial carries it to a fine grid.
-    lines = (spread - mean[..., None]).reshape(*mean.shape, SPREAD_NODES[0], -1)
+    # The payoff is smooth along the rate's direction, so a polynomial carries it to a fine grid.
+    lines = (paid - mean[..., None]).reshape(*mean.shape, SPREAD_NODES[0], -1)
     to_grid = jnp.asarray(_interpolation(), mean.dtype)
     moves = jnp.einsum("gn,...nl->...lg", to_grid, lines, precision=EXACT)
-    sign = outside(mean, strike)[..., None, None]
-    payoffs = _mean_positive_part(sign * (moves + (mean - strike)[..., None, None]))
+    sign = outside(mean, 0.0)[..., None, None]
+    payoffs = _mean_positive_part(sign * (moves + mean[..., None, None]))
     line_weights = weights.reshape(SPREAD_NODES[0], -1).sum(axis=0)
-    return mean, jnp.sum(line_weights * payoffs, axis=-1)
+    return centre, mean, jnp.sum(line_weights * payoffs, axis=-1)
 
 
 def _under_payment(model: Model, legs: Legs, delay: Array) -> tuple[Array, Array]:
@@ -213,6 +229,8 @@ def _spread_option(
 
     offsets = jnp.concatenate([one.offsets, other.offsets], axis=-1)
     both = Swap(fixing, offsets, *map(side_by_side, one[2:4], other[2:4]))
-    spread, time_value = legs_spread_option(model, both.legs(model), delay, strike)
-    value = time_value + in_the_money(spread, strike, sign)
+    _, forward, time_value = legs_rate_option(
+        model, both.legs(model), delay, lambda x: x - strike[..., None]
+    )
+    value = time_value + in_the_money(forward, 0.0, sign)
     return nan_unless(delay >= 0, value * jnp.exp(log_discount(model, fixing + delay)))

@@ -200,11 +200,11 @@ def black(forward: Array, strike: Array, variance: Array, sign: float | Array) -
     return jnp.maximum(sign * jnp.where(certain, forward - strike, value), 0.0)
 
 
-def outside(rate: Array, strike: Array) -> Array:
+def outside(rate: Array, strike: Array | float) -> Array:
     """The sign of the option that is out of the money, whose time value keeps its digits."""
     return jnp.where(strike < rate, -1.0, 1.0)
 
 
-def in_the_money(rate: Array, strike: Array, sign: Array) -> Array:
+def in_the_money(rate: Array, strike: Array | float, sign: Array | float) -> Array:
     """What parity adds to the `outside` option to give the one of this sign."""
     return jnp.where(sign == outside(rate, strike), 0.0, sign * (rate - strike))

@@ -12,8 +12,11 @@ from jaxrates.numerics.blocks import take
 from jaxrates.trades.declarations import Column, lengths
 from jaxrates.trades.trade import Report, Trades
 
-FIXED_RATE_TYPES = "swap cancellable swaption bermudan"
-SCHEDULED_TYPES = f"{FIXED_RATE_TYPES} cap floor cms cms_spread_cap cms_spread_floor"
+FIXED_RATE_TYPES = "swap cancellable swaption straddle bermudan"
+SCHEDULED_TYPES = (
+    f"{FIXED_RATE_TYPES} cap floor cap_straddle cms cms_cap cms_floor cms_spread_cap "
+    "cms_spread_floor"
+)
 NOTHING = "no n false nil not_applicable standard default regular plain vanilla"
 _LEVEL = (
     f"{NOTHING} bullet constant level flat fixed at_maturity non_amortising non_amortizing "

@@ -44,7 +44,7 @@ class Cashflows:
         fixed, floating = legs
         if not swap.all():
             fixed, floating = (leg._replace(owner=np.flatnonzero(swap)[leg.owner]) for leg in legs)
-            floating = joined(floating, _single_periods(market, take(trades, ~swap), ~swap))
+            floating = joined(floating, single_periods(market, take(trades, ~swap), ~swap))
         self.horizon = np.zeros(len(swap), int)
         np.maximum.at(self.horizon, floating.owner, np.maximum(floating.payment, floating.end))
         self.live, counted = still_counts(market, floating.owner, floating.payment)
@@ -104,7 +104,7 @@ class Cashflows:
         return with_payments(coupons, market.time(self._payments))
 
 
-def _single_periods(market: Market, trades: Trades, rows: np.ndarray) -> Leg:
+def single_periods(market: Market, trades: Trades, rows: np.ndarray) -> Leg:
     """A future is worth its rate, with no accrual, and a FRA settles as its period starts."""
     future, start, end = trades.type == "future", trades.start, trades.end
     payment = np.select(

@@ -24,7 +24,7 @@ _MOST_STEPS = 60
 
 
 class Options(NamedTuple):
-    """Calls (`sign` 1) or puts (−1) on the rates of swaps, or of caplets with these accruals.
+    """Calls (`sign` 1), puts (−1) or both (0) on swaps' rates, or on caplets of these accruals.
 
     Attributes:
         convexities: Those of the swaps' payment lags.
@@ -51,10 +51,15 @@ class Values(NamedTuple):
     value: Any = None
 
 
+def parity(outside: Array | float, forward: Array, sign: Array) -> Array:
+    """An option's value, from that of the one that is out of the money and of call less put."""
+    call, put = (outside + in_the_money(forward, 0.0, each) for each in (1.0, -1.0))
+    return (sign >= 0) * call + (sign <= 0) * put
+
+
 def with_parity(rows: Rows, excess: Array, rate: Array, annuity: Array) -> tuple[Array, Values]:
     """The rows' values, from those of the options that are out of the money."""
-    value = excess + annuity * in_the_money(rate, rows.strike, rows.sign)
-    return value, Values(excess, rate, annuity)
+    return parity(excess, annuity * (rate - rows.strike), rows.sign), Values(excess, rate, annuity)
 
 
 def padded_swaps(swap: Swap) -> Swap:

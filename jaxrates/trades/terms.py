@@ -15,6 +15,7 @@ from jaxrates.trades.declarations import Column
 from jaxrates.trades.trade import LINEAR, SWAPS, Report, Trades
 
 MOST_PERIODS = 10_000_000
+_FAR = 0.05  # Between a strike and its forward rate.
 _UNADJUSTED = CONVENTIONS.index("unadjusted")
 
 _CONVENTIONS = {
@@ -94,8 +95,8 @@ def doubtful_terms(markets: Sequence[Market], trades: Trades) -> dict[str, np.nd
     given, fra = ~np.isnan(trades.fixing), trades.type == "fra"
     if not (given | fra).any():
         return {}
-    unused = np.isin(trades.type, ("cap", "floor")) & trades.in_arrears
-    unused |= np.isin(trades.type, ("swaption", "bermudan", "bond_option"))
+    unused = np.isin(trades.type, ("cap", "floor", "cap_straddle")) & trades.in_arrears
+    unused |= np.isin(trades.type, ("swaption", "straddle", "bermudan", "bond_option"))
     odd = np.zeros_like(fra)
     for at, market in enumerate(markets):
         on, start = trades.market == at, market.calendar.modified_following(trades.start)
@@ -112,6 +113,16 @@ def doubtful_terms(markets: Sequence[Market], trades: Trades) -> dict[str, np.nd
         "empty if there is none.": zero & ~unused,
         "The period of {} is not the length of its index's rate, and is projected as it stands. "
         "A tenor in 'end' counts from the start, so a 6x12 FRA has 6M in both columns.": odd,
+    }
+
+
+def doubtful_units(trades: Trades, forwards: np.ndarray) -> dict[str, np.ndarray]:
+    """The same for strikes of inferred unit: far from the forward, or much nearer in another."""
+    gap, *others = (np.abs(scale * trades.strike - forwards) for scale in (1, 0.01, 100))
+    far = (gap > _FAR) | ((gap > _FAR / 5) & (gap > 2 * np.minimum(*others)))
+    return {
+        "The fixed rate or strike of {} is far from the trade's forward rate, and its unit was "
+        "only inferred. Write % in the cells, or give `unit=`.": trades.inferred & far
     }
 
 

@@ -79,7 +79,9 @@ class ResolvedBook:
         for at, product in self._products:
             if np.isnan(own := strikes[product.rows]).any():
                 money = product.money(product.value(state.of(at), np.nan_to_num(own))[1])
-                strikes[product.rows] = np.where(np.isnan(own), money, own)
+                strikes[product.rows] = np.where(
+                    np.isnan(own), money + self.trades.offset[product.rows], own
+                )
         return strikes
 
     def with_strikes(self, strikes: np.ndarray) -> "ResolvedBook":

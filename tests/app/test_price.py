@@ -370,3 +370,16 @@ def test_an_index_from_a_file_and_a_holiday_from_a_flag(book, tmp_path):
     defined.write_text("name = SWESTR")
     with pytest.raises(jxr.InputError, match=r"index.toml: .*line 1"):
         run(path, *flags, "--index", defined)
+
+
+def test_a_column_is_made_a_label_by_a_flag_or_a_field(book):
+    from jaxrates.app.service import work
+
+    path = book(f"{SWAP},Barrier", "s,swap,5Y,1e6,4%,north")
+    printed = json.loads(run(path, *MARKET, "--labels", "barrier", "--json"))
+    assert printed["trades"][0]["Barrier"] == "north"
+    body = {"date": "2025-06-10", "curve": [{"instrument": "5Y", "quote": 0.04}]}
+    body["trades"] = pd.read_csv(path).to_dict("records")
+    with pytest.raises(jxr.InputError, match="an exotic payoff"):
+        work.ROUTES["price"].answer(body)
+    assert '"north"' in work.ROUTES["price"].answer(body | {"labels": "Barrier"})

@@ -184,3 +184,29 @@ def test_other_spellings_of_a_term(theirs, ours):
     theirs, ours = read(SWAP | theirs), read(SWAP | ours)
     assert str(theirs.trades) == str(ours.trades)
     assert not theirs.columns.warnings
+
+
+@pytest.mark.parametrize(
+    ("rate", "unit", "level", "doubted"),
+    [
+        ("0.125", None, 0.04, True),
+        ("15", None, 0.04, True),
+        ("0.0004", None, 0.04, True),
+        ("0.015", None, 0.001, True),
+        ("0.125", "decimal", 0.04, False),
+        ("12.5%", None, 0.04, False),
+        ("0.005", None, 0.04, False),
+        ("0.04", None, 0.02, False),
+    ],
+)
+def test_a_rate_of_inferred_unit_far_from_its_forward_gets_a_warning(rate, unit, level, doubted):
+    table, curve = pd.DataFrame([SWAP | {"fixed_rate": rate}]), dict.fromkeys(CURVE, level)
+    warnings = jxr.price(table, curve, date="2025-06-10", unit=unit).warnings
+    assert ["of 'a' is far from" in warning for warning in warnings] == [True] * doubted
+
+
+def test_an_escape_code_is_printed_as_text():
+    table = pd.DataFrame([SWAP | {"id": "a\x1b[2J", "Desk": "\x1b]0;x\x07", "\x1b[31m": "\u202ey"}])
+    printed = str(jxr.price(table, CURVE, date="2025-06-10"))
+    assert "a\\x1b[2J" in printed
+    assert printed.replace("\n", "").isprintable()

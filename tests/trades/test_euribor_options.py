@@ -119,7 +119,8 @@ def test_caps_that_cannot_be_priced(terms, message):
 def test_a_cap_from_spot_needs_no_fixing_on_a_weekend_as_a_swap_needs_none():
     rows = {"type": "cap"}, {"type": "floor"}, {"type": "swap", "fixed_day_count": "Act/360"}
     terms = {"tenor": "2Y", "fixed_rate": 0.032, "frequency": "6M", "index": "EURIBOR6M"}
-    book = jxr.Book(trades(*rows, notional=1e6, **terms), date="2024-03-17", index="ESTR")
+    table = trades(*rows, notional=1e6, start="2024-03-19", **terms)
+    book = jxr.Book(table, date="2024-03-17", index="ESTR")
     cap, floor, swap = book.price(model=MODEL, projection=PROJECTION).trades.pv
     assert cap - floor == pytest.approx(swap, abs=1e-6)
 

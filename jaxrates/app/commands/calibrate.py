@@ -174,7 +174,7 @@ class Calibrate(
         from jaxrates.io.readers.trade_columns import Columns
         from jaxrates.io.readers.trade_layout import CALLABLE
 
-        table = Columns(trades, self.overnight, self.unit, self.date_order)
+        table = Columns(trades, self.overnight, self.unit, self.date_order, self.labels)
         ids = [
             x for x, kind in zip(table.ids, table.types, strict=True) if kind in CALLABLE.split()
         ]

@@ -54,6 +54,7 @@ class Price(options.Curves):
             model=self.model,
             fixings=self.published,
             risk=self.risk,
+            labels=self.labels,
             interpolation=self.interpolation,
             unit=self.unit,
             curve_unit=self.curve_unit,

@@ -29,7 +29,7 @@ from jaxrates.model.model import dynamics_parameters
 # Points × factors × stretches of σ × parameters, which is what the time of a request follows.
 MOST_WORK = 10_000_000
 POINTS_A_TRADE = 20
-MOST_OF_TYPES = {CALLABLE: 8, "cms_spread_cap cms_spread_floor": 200}
+MOST_OF_TYPES = {CALLABLE: 8, "cms_spread_cap cms_spread_floor": 200, "cms_cap cms_floor": 200}
 MOST_PAIRED_MATURITIES = 40
 
 Body: TypeAlias = Mapping[str, Value]  # The fields that were sent, as pydantic has checked them.

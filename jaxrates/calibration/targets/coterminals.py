@@ -78,6 +78,8 @@ def coterminal_target(
     else:
         observed, notes = _listed(volatilities, len(expiry), kind), ()
         warnings = tuple(check_volatilities(observed, "swaption"))
+    if at_strike and trade.offset[0]:
+        raise InputError("`at_strike=True` needs the trade's strike as a rate, not relative to ATM")
     strike = trade.strike[0] if at_strike and not np.isnan(trade.strike[0]) else None
     level = "at the money" if strike is None else f"struck at {strike:.4%}"
     return Target(

@@ -1,5 +1,6 @@
 """The columns of a trades table, each read to an array with its bad cells recorded."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -40,7 +41,7 @@ FLAGS = dict.fromkeys(("true", "yes", "y", "on", "1", "1_0"), 1) | dict.fromkeys
 
 _STRIKES = ("strike", "fixed_rate")
 _UNKNOWN = TradeType("", "", "")
-_AT_THE_MONEY = ("atm", "atmf", "at_the_money", "par")
+_AT_THE_MONEY = re.compile(r"(?i)(?:atm[ -]?f?|at[-_ ]?the[-_ ]?money|par) *([-+].+)?")
 
 
 class Columns:
@@ -195,11 +196,13 @@ class Columns:
             gaps = np.full(len(self.table), np.nan)
             return Numerals(gaps, gaps, gaps > 0)
         numbers = parse_numbers(self.text(name))
-        self._reject(numbers.bad & ~self.at_the_money(name), name, "is not a number")
+        relative = name in _STRIKES and self.each(name, _is_relative, False)
+        self._reject(numbers.bad & ~np.asarray(relative), name, "is not a number")
         return numbers
 
-    def at_the_money(self, name: str) -> np.ndarray:
-        return self.each(name, _is_at_the_money, False) & (name in _STRIKES)
+    def offsets(self, name: str) -> np.ndarray:
+        """The 0.0025 of a strike such as ATM+25bp, and NaN for one that is not relative to ATM."""
+        return self.each(name, _offset, np.nan)
 
     def unit_of(self, name: str) -> str | None:
         return stated_unit(self.table.columns[self.places[name]]) if name in self else None
@@ -302,6 +305,13 @@ class Columns:
             self.warnings.append(
                 f"{self.table.name} has no column 'type', so each row is a {name}."
             )
+        if "side" in self:  # A side such as "straddle" can make another type.
+            sides = self.each("side", column_key, "")
+            for alias, code in codes.items():
+                name, _, side = alias.rpartition("_")
+                if name in TYPES and (rows := (self._codes == codes[name]) & (sides == side)).any():
+                    self._codes[rows] = code
+                    self._blank("side", rows)
         self.types = np.array([*TYPES, ""])[self._codes]
 
     def _read_words(self) -> dict[str, np.ndarray]:
@@ -360,8 +370,17 @@ class Columns:
         return dict(zip(names, days, strict=True))
 
 
-def _is_at_the_money(text: str) -> bool:
-    return text[0].isalpha() and column_key(text) in _AT_THE_MONEY
+def _is_relative(text: str) -> bool:
+    return bool(_AT_THE_MONEY.fullmatch(text.replace("−", "-")))
+
+
+def _offset(text: str) -> float:
+    if not (found := _AT_THE_MONEY.fullmatch(text.replace("−", "-"))):
+        return np.nan
+    value, scale = parse_number(found[1] or "0")
+    if value != 0 and np.isnan(value * scale):
+        raise InputError(f"{quoted(text)} needs a number with its unit, as in ATM+25bp")
+    return value and value * scale
 
 
 def _is_tenor(text: str) -> bool:

@@ -182,9 +182,9 @@ class Restated:
         return late if "pay" in self._header else np.where(self._trades.in_arrears, late, early)
 
     def settlement(self) -> np.ndarray:
-        """Only an option on a swap can be settled in two ways that differ in value."""
-        enters = self._columns.takes("expiry") & self._columns.takes("fixed_frequency")
-        return ~enters & self.says("c|cash(_settle(d|ment))?|net|gross")
+        """Cash is worth what delivery is, except to a type that reads its settlement."""
+        cash = self.says("c|cash(_settle(d|ment))?|net|gross")
+        return (cash & ~self._columns.takes("settlement")) | self.says("collateral.*|cash_price")
 
     def exercise(self) -> np.ndarray:
         several = self._columns.takes("call_frequency")

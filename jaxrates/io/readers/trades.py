@@ -29,6 +29,7 @@ from jaxrates.trades.products import TYPES
 from jaxrates.trades.trade import MOST_DAYS, NO_DATE, Trades
 
 _LARGEST_NOTIONAL = 1e18
+_FURTHEST_OFFSET = 0.2
 _AVERAGING = signs("averaged average arithmetic simple", "compounded compound compounding")
 _HELD = signs("long buy bought b l", "short sell sold s")
 
@@ -59,7 +60,7 @@ def read_trades(
     markets = [market, *(Market(np.datetime64(market.today, "D"), each) for each in indices[1:])]
     schedules, futures = Schedules(columns, markets, on), _futures(columns, markets, on)
     notional, call = _position(columns, futures)
-    strike, dated = _strike(columns), schedules.terms(futures)
+    (strike, offset), dated = _strike(columns), schedules.terms(futures)
     trades = Trades(
         row=np.arange(len(on)),
         market=on,
@@ -71,6 +72,8 @@ def read_trades(
         **_coupon_terms(columns, schedules, futures, dated["end"]),
         notice=columns.days("notice", LONGEST_LAG, schedules.usual(lambda m: m.index.spot_lag)),
         sold=columns.flag("sold", 0) > 0,
+        offset=offset,
+        inferred=columns.inferred,
         from_spot=~columns.given("start"),
         own=own_columns(columns),
     )
@@ -276,20 +279,23 @@ def _sides(columns: Columns, name: str) -> tuple[np.ndarray, np.ndarray]:
     return kind, held
 
 
-def _strike(columns: Columns) -> np.ndarray:
-    """Strikes as decimals, NaN at the money."""
+def _strike(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    """Strikes as decimals, or else NaN and how far each is from the money."""
     bond = columns.trait(lambda type_: type_.strike == "face")
     on_rates = (columns.takes("strike") | columns.takes("fixed_rate")) & ~bond
     fixed, written = columns.rates("fixed_rate"), columns.written("strike")
     filler = columns.given("fixed_rate") & (written.values == 0)
     filler &= columns.trait(lambda type_: "fixed_rate|strike" in type_.needs)
     strike = columns.rates("strike", on_rates & ~filler)
-    at_the_money = columns.at_the_money("strike")
+    offset, other = columns.offsets("strike"), columns.offsets("fixed_rate")
     differ = (np.abs(strike - fixed) > 1e-12) & (fixed != 0)
-    differ |= at_the_money & (np.nan_to_num(fixed) != 0)
-    differ |= columns.at_the_money("fixed_rate") & (np.nan_to_num(strike) != 0)
+    differ |= ~np.isnan(offset) & (np.nan_to_num(fixed) != 0)
+    differ |= ~np.isnan(other) & (np.nan_to_num(strike) != 0)
+    differ |= np.abs(offset - other) > 1e-12
     columns.check(differ, "strike", "it contradicts 'fixed_rate'")
-    at_the_money |= columns.at_the_money("fixed_rate")
+    offset = np.fmax(offset, other)
+    at_the_money = ~np.isnan(offset)
+    columns.check(np.abs(offset) > _FURTHEST_OFFSET, "strike", "it is over 20% from the money")
     if at_the_money.any():
         columns.notes.append(
             "A strike at the money is the trade's rate, and is held fixed for risk."
@@ -299,12 +305,13 @@ def _strike(columns: Columns) -> np.ndarray:
     scale = 0.01 if columns.unit_of("strike") == "percent" else 1.0
     of_face = written.values * np.nan_to_num(written.scales, nan=scale)
     rule = "a bond's strike is a share of its face value, such as 0.96 or 96%"
-    columns.check(bond & ((of_face < 0.02) | (of_face > 3) | at_the_money), "strike", rule)
+    columns.check(bond & ((of_face < 0.02) | (of_face > 3)), "strike", rule)
     price, future = columns.written("price").values, columns.takes("contract")
     rule = "a future's price is in points, such as 95.25"
     columns.check(future & ((price < 50) | (price > 110)), "price", rule)
-    return np.select(
+    strike = np.select(
         [future, bond, ~on_rates, at_the_money, np.isnan(strike)],
         [1 - price / 100, of_face, 0.0, np.nan, fixed],
         strike,
     )
+    return strike, np.nan_to_num(offset)

@@ -3,9 +3,11 @@
 from jaxrates.trades.product import Product
 from jaxrates.trades.products.callables import Bermudans
 from jaxrates.trades.products.caps import BondOptions, Caps
-from jaxrates.trades.products.cms import CmsCoupons, CmsSpreads
+from jaxrates.trades.products.cms import CmsCoupons, CmsOptions, CmsSpreads
 from jaxrates.trades.products.fees import Fees
+from jaxrates.trades.products.limits import CmsCouponCaps, CmsCouponFloors, CouponCaps, CouponFloors
 from jaxrates.trades.products.linear import Linear
+from jaxrates.trades.products.par_yield import ParYieldSwaptions
 from jaxrates.trades.products.swaptions import Swaptions
 from jaxrates.trades.products.zero_coupon import ZeroCouponSwaps
 
@@ -14,8 +16,14 @@ PRODUCTS: tuple[type[Product], ...] = (
     Caps,
     BondOptions,
     Swaptions,
+    ParYieldSwaptions,
     CmsCoupons,
+    CmsOptions,
     CmsSpreads,
+    CouponFloors,
+    CouponCaps,
+    CmsCouponFloors,
+    CmsCouponCaps,
     Bermudans,
     ZeroCouponSwaps,
     Fees,

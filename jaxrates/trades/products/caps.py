@@ -5,8 +5,9 @@ import numpy as np
 from jax import Array
 
 from jaxrates.market.conventions import DAYS_A_YEAR, Market
+from jaxrates.market.schedules import Leg
 from jaxrates.numerics.blocks import take
-from jaxrates.numerics.jets import Carried
+from jaxrates.numerics.jets import Carried, linear
 from jaxrates.pricing.legs import Curves
 from jaxrates.pricing.options import Caplets, outside
 from jaxrates.trades.coupons import Periods
@@ -39,8 +40,29 @@ CAPLETS = Stage(caplet_values, 64)
 class Caps(Option):
     """Caps and floors, on term rates or on overnight rates compounded in arrears."""
 
-    types = (_CAP, _CAP._replace(name="floor", call=False))
+    types = (
+        _CAP,
+        _CAP._replace(name="floor", call=False),
+        _CAP._replace(name="cap_straddle", aliases="cap_floor_straddle floor_straddle"),
+    )
     stage = CAPLETS
+
+    def _all_periods(self) -> Leg:
+        """A term index's cap with no start is the quoted one, which lacks the first caplet."""
+        periods, trades = super()._all_periods(), self._trades
+        quoted = trades.from_spot & (np.nan_to_num(trades.fixing) == 0) & self._market.index.is_term
+        if not quoted.any():
+            return periods
+        lone = quoted & (np.bincount(periods.owner) == 1)
+        rule = "its only period fixes today, and a quoted cap leaves that out: give its start"
+        self._report(self.rows[lone], "start", rule)
+        self.notes.append(
+            f"A cap or floor on {self._market.index.name} with no 'start' is the quoted one, which "
+            "leaves out the period that fixes today. Give the spot date as its start to hold that."
+        )
+        return take(
+            periods, (np.diff(periods.owner, prepend=-1) == 0) | (lone | ~quoted)[periods.owner]
+        )
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         periods = self._counted_periods()
@@ -59,7 +81,7 @@ class Caps(Option):
                     "not its trade's 'fixing', so the curve's forward rate stands in for it."
                 )
         caplets = dated_caplets(market, periods, in_arrears, rates)
-        sign = np.where(trades.call, 1.0, -1.0)
+        sign = np.where(trades.call, 1.0, -1.0) * (trades.type != "cap_straddle")
         self._rows = Options(caplets, sign[owner], periods.accrual)
         # Only the share of a period that is still to come moves its rate.
         self._life = (caplets.length * DAYS_A_YEAR / (end - start)) ** 2 * quoted_life(caplets)
@@ -90,12 +112,13 @@ class BondOptions(Option):
         caplets = Caplets(start, market.time(trades.end) - start, known=zeros, notice=zeros)
         self._rows = Options(caplets, np.where(trades.call, -1.0, 1.0), zeros + 1)
 
-    def _notionals(self) -> np.ndarray:
-        return self._trades.notional * self._trades.strike
-
     def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Values]:
         discounting = Pricing(Curves(pricing.curves.discount), pricing.dynamics)
-        return super().value(discounting, 1 / strikes - 1)
+        values, details = super().value(discounting, 1 / np.where(strikes > 0, strikes, 1) - 1)
+        return linear(lambda x: strikes * x, values), details
+
+    def money(self, details: Values) -> np.ndarray:
+        return 1 / (1 + details.rate)
 
     def columns(self, details: Values, strikes: np.ndarray) -> dict[str, np.ndarray]:
-        return {"price": np.where(self._live, 1 / (1 + details.rate), np.nan)}
+        return {"price": np.where(self._live, self.money(details), np.nan)}

@@ -1,4 +1,4 @@
-"""Dated CMS coupons, and caps and floors on the spread between two CMS rates.
+"""Dated CMS coupons, and caps and floors on a CMS rate or on the spread between two.
 
 A CMS rate is that of the index's standard swap. The swap starts with the period, and its rate
 fixes the index's spot lag before.
@@ -13,11 +13,12 @@ from jax import Array
 from jaxrates.market.conventions import Market
 from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import log_discount
-from jaxrates.pricing.cms import legs_cms_rate, legs_spread_option
+from jaxrates.pricing.cms import legs_cms_rate, legs_rate_option
 from jaxrates.pricing.legs import Swap
 from jaxrates.trades.declarations import PERIODS, RECEIVES, TradeType
-from jaxrates.trades.options import Option, Values, padded_swaps, with_parity
+from jaxrates.trades.options import Option, Values, padded_swaps, parity
 from jaxrates.trades.product import Pricing
+from jaxrates.trades.products.linear import check_gearing, gearing
 from jaxrates.trades.stages import Stage
 from jaxrates.trades.trade import Trades
 from jaxrates.trades.underlyings import maturities, on_shared_dates, standard_swaps
@@ -26,14 +27,15 @@ _ONE_FACTOR = (
     "With one factor, two swap rates move almost as one, so the spread's volatility is far too low "
     "and the time value of {} with it. Price CMS spread options with two factors or more."
 )
-_SPREAD_CAP = TradeType(
-    "cms_spread_cap",
+_CAP = TradeType(
+    "cms_cap",
     f"{PERIODS} fixing",
-    "notional strike end tenor short_tenor",
+    "notional strike end tenor",
     call=True,
     months=3,
     rate="constant maturity",
 )
+_SPREAD_CAP = _CAP._replace(name="cms_spread_cap", needs=f"{_CAP.needs} short_tenor")
 
 
 class CmsPeriods(NamedTuple):
@@ -41,7 +43,7 @@ class CmsPeriods(NamedTuple):
 
     Attributes:
         fixed, fixing: Whether the rate, or the spread between two, is known, and its value.
-        sign, strike: Of an option. A coupon pays its rate less the strike.
+        sign, strike: Of an option. A coupon pays sign × rate − strike: the sign is its gearing.
     """
 
     swap: Swap
@@ -56,17 +58,23 @@ class CmsPeriods(NamedTuple):
 def cms_values(pricing: Pricing, rows: CmsPeriods) -> tuple[Array, Values]:
     legs, base = (rows.swap.legs(*pricing.market(base)) for base in (False, True))
     expected = legs_cms_rate(pricing.model, legs, rows.delay, base)[:, 0]
-    rate = jnp.where(rows.fixed, rows.fixing, expected) - rows.strike
-    convexity = jnp.where(rows.fixed, 0.0, expected - legs.rate()[:, 0])
+    rate = rows.sign * jnp.where(rows.fixed, rows.fixing, expected) - rows.strike
+    convexity = rows.sign * jnp.where(rows.fixed, 0.0, expected - legs.rate()[:, 0])
     annuity = _annuity(pricing, rows)
     return annuity * rate, Values(annuity * convexity, rate, annuity)
 
 
-def spread_values(pricing: Pricing, rows: CmsPeriods) -> tuple[Array, Values]:
+def option_values(pricing: Pricing, rows: CmsPeriods) -> tuple[Array, Values]:
     legs, base = (rows.swap.legs(*pricing.market(base)) for base in (False, True))
-    expected, time_value = legs_spread_option(pricing.model, legs, rows.delay, rows.strike, base)
-    spread, annuity = jnp.where(rows.fixed, rows.fixing, expected), _annuity(pricing, rows)
-    return with_parity(rows, annuity * jnp.where(rows.fixed, 0.0, time_value), spread, annuity)
+    expected, forward, time_value = legs_rate_option(
+        pricing.model, legs, rows.delay, lambda rate: rate - rows.strike[:, None], base
+    )
+    annuity, time_value = _annuity(pricing, rows), jnp.where(rows.fixed, 0.0, time_value)
+    forward = jnp.where(rows.fixed, rows.fixing - rows.strike, forward)
+    rate = jnp.where(rows.fixed, rows.fixing, expected)
+    return annuity * parity(time_value, forward, rows.sign), Values(
+        annuity * time_value, rate, annuity
+    )
 
 
 def _annuity(pricing: Pricing, rows: CmsPeriods) -> Any:
@@ -106,10 +114,12 @@ class CmsCoupons(_OnSwapRates):
     stage = Stage(cms_values, 2)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
-        self._rows = self._lay_out(trades.tenor)
+        check_gearing(trades, self._report)
+        self._rows, self._gearing = self._lay_out(trades.tenor), gearing(trades)
 
     def _struck(self, pricing: Pricing, strikes: np.ndarray) -> CmsPeriods:
-        return super()._struck(pricing, -self._trades.spread)
+        rows = super()._struck(pricing, -self._trades.spread)
+        return rows._replace(sign=self._gearing[self._owner])
 
     def columns(self, details: Values, strikes: np.ndarray) -> dict[str, np.ndarray]:
         known = self._live | (np.bincount(self._owner, ~self._rows.fixed) == 0)
@@ -119,20 +129,29 @@ class CmsCoupons(_OnSwapRates):
         }
 
 
-class CmsSpreads(_OnSwapRates):
+class CmsOptions(_OnSwapRates):
+    """Caps and floors on the rate of `tenor`."""
+
+    types = (_CAP, _CAP._replace(name="cms_floor", call=False))
+    stage = Stage(option_values, 2)
+
+    def _resolve(self, market: Market, trades: Trades) -> None:
+        self._rows = self._lay_out(trades.tenor)
+
+    def columns(self, details: Values, strikes: np.ndarray) -> dict[str, np.ndarray]:
+        life = self._rows.swap.expiry * ~self._rows.fixed
+        return self._rate_and_volatility(details, strikes, life)
+
+
+class CmsSpreads(CmsOptions):
     """Caps and floors on the rate of `tenor` less that of `short_tenor`."""
 
     types = (_SPREAD_CAP, _SPREAD_CAP._replace(name="cms_spread_floor", call=False))
-    stage = Stage(spread_values, 2)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         same = trades.tenor == trades.short_tenor
         self._report(self.rows[same], "short_tenor", "it must differ from 'tenor'")
         self._rows = self._lay_out(trades.tenor, trades.short_tenor)
-
-    def columns(self, details: Values, strikes: np.ndarray) -> dict[str, np.ndarray]:
-        life = self._rows.swap.expiry * ~self._rows.fixed
-        return self._rate_and_volatility(details, strikes, life)
 
     def cautions(self, dynamics: Dynamics | None) -> dict[str, np.ndarray]:
         alone = dynamics is not None and len(dynamics.factors) == 1

@@ -18,7 +18,7 @@ from jaxrates.trades.trade import NO_DATE, Trades
 # The types whose premium is paid by whoever is long.
 _BOUGHT = (
     "cap floor swaption straddle bermudan bond_option cms_cap cms_floor cms_spread_cap "
-    "cms_spread_floor"
+    "cms_spread_floor cap_straddle"
 )
 _SIDES = {"pay": "paid pays payer p", "receive": "received receives receiver rec rcv r"}
 # An amount below both of these, in money and as a share of the notional, may be a quote.

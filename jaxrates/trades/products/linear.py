@@ -22,6 +22,24 @@ from jaxrates.trades.trade import SWAPS, Report, Trades
 # Past this many days in all, single coupons sum their convexity over a sample, as swaps do.
 MOST_DAILY_TERMS = 1_000_000
 
+GEARING = Column(
+    "gearing",
+    "number",
+    loose="leverage rate_multiplier float_multiplier float_gearing index_multiplier",
+    types="coupon swap cms",
+)
+
+
+def gearing(trades: Trades) -> np.ndarray:
+    """What multiplies the floating rate, before its spread is added."""
+    return np.where(np.nan_to_num(given := GEARING.of(trades)) == 0, 1.0, given)
+
+
+def check_gearing(trades: Trades, report: Report) -> None:
+    given = np.abs(GEARING.of(trades))
+    rule = "it must be a factor such as 1.5 or 150%, up to 20 in size, or blank for 1"
+    report(trades.row[(given == 0) | (given > 20)], "gearing", rule)
+
 
 class Projected(NamedTuple):
     coupons: Projection
@@ -55,7 +73,7 @@ class Linear(Product):
             rate="term",
         ),
     )
-    reads: ClassVar[Sequence[Column]] = (*AMOUNTS, CONVENTION, FIXED_CONVENTION)
+    reads: ClassVar[Sequence[Column]] = (*AMOUNTS, CONVENTION, FIXED_CONVENTION, GEARING)
     needs_model = False
     layout: ClassVar[type[Cashflows]] = Cashflows
 
@@ -64,6 +82,8 @@ class Linear(Product):
         return super().prices(trades) | np.isin(trades.type, SWAPS)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
+        check_gearing(trades, self._report)
+        self._gearing = gearing(trades)
         self._future = trades.type == "future"
         self._resolved: dict[bool, Coupons] = {}
         self._flows = flows = self.layout(market, trades)
@@ -78,7 +98,9 @@ class Linear(Product):
         (paid, unit), coupons = value_coupons(*pricing[:2], self._coupons(has_model))
         notional = self._trades.notional * self._flows.live
         values = linear(
-            lambda rates, margins, annuity: notional * (rates + margins - strikes * annuity),
+            lambda rates, margins, annuity: (
+                notional * (self._gearing * rates + margins - strikes * annuity)
+            ),
             self._floating(paid),
             self._margins(unit),
             self._fixed(unit),
@@ -87,7 +109,7 @@ class Linear(Product):
 
     def money(self, details: Projected) -> np.ndarray:
         rate, _, discount = details.coupons
-        floating = self._floating(rate * discount) + self._margins(discount)
+        floating = self._gearing * self._floating(rate * discount) + self._margins(discount)
         return floating / self._fixed(discount)
 
     def columns(self, details: Projected, strikes: np.ndarray) -> dict[str, np.ndarray]:
@@ -96,7 +118,7 @@ class Linear(Product):
         return {
             "rate": np.where(self._unknown, np.nan, rate),
             "price": np.where(self._future, 100 * (1 - rate), np.nan),
-            "convexity_bp": 1e4 * convexity * (1 if details.has_model else np.nan),
+            "convexity_bp": 1e4 * self._gearing * convexity * (1 if details.has_model else np.nan),
         }
 
     def cashflows(self, details: Projected, strikes: np.ndarray) -> list[Flows]:
@@ -109,9 +131,10 @@ class Linear(Product):
             notional = trades.notional[owner] * dates.shares
             until = np.clip(market.today, start, end)
             if name == "floating":
-                rate = rates[place] + trades.spread[owner]
+                geared = self._gearing[owner]
+                rate = geared * rates[place] + trades.spread[owner]
                 earned = trades.spread[owner] * market.accrual(start, until)
-                earned += flows.accrued(rates)[place]
+                earned += geared * flows.accrued(rates)[place]
             else:
                 notional, rate = -notional, strikes[owner] + dates.steps
                 by_count = [year_fraction(each, start, until) for each in DAY_COUNTS]
