@@ -4,8 +4,8 @@ from __future__ import annotations  # keeps the signatures in help() short
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any, Literal, TypeAlias, Unpack
+from warnings import warn
 
 import jax
 import numpy as np
@@ -13,17 +13,10 @@ import pandas as pd
 from jax import Array
 
 from jaxrates.book import explanation, scenarios, tables
-from jaxrates.book.curves import projected
 from jaxrates.book.holdings import Holdings, MarketArguments
-from jaxrates.book.valuation import Valuation
+from jaxrates.book.valuation import Valuation, summed
 from jaxrates.errors import InputError, renamed
-from jaxrates.io.inputs import (
-    Fixings,
-    ModelSource,
-    QuoteSource,
-    Remarks,
-    load_markets,
-)
+from jaxrates.io.inputs import Fixings, ModelSource, QuoteSource, Remarks, load_fixings, markets_of
 from jaxrates.io.readers.trades import read_trades
 from jaxrates.io.tables.file import File, as_file
 from jaxrates.io.tables.sources import Source
@@ -43,6 +36,8 @@ MOST_FAULTS = 1000  # Lines in one error. The rest are counted.
 
 class Book:
     """Trades read and resolved against calendars and fixings once, to be priced many times.
+
+    A method that returns a DataFrame issues its warnings, and keeps them and its notes in `attrs`.
 
     Args:
         trades: A CSV or xlsx file, or a DataFrame, with the columns `id`, `type` and those that
@@ -100,14 +95,13 @@ class Book:
         reading = {"unit": unit, "date_order": date_order}
         terms, used, table = read_trades(file, Market(date, own), known, labels=labels, **reading)
         remarks, reading["unit"] = Remarks(table), fixings_unit
-        loading = {"indices": used, "fixings": fixings, "known": [*known], **reading}
-        markets = load_markets(date, remarks=remarks, **loading)
+        rates = load_fixings([each.name for each in used], fixings, [*known], **reading)
+        markets = markets_of(date, used, rates, remarks)
         book = ResolvedBook(markets, take(terms, ~table.faults.rows), table.report)
         # A `File` comes from `price` or a command, where a projection's key defines an index.
         defines = "projection" if isinstance(trades, File) else "indices"
         renamed(table.faults.raise_if_any, projection=defines)(MOST_FAULTS)
-        later = partial(load_markets, remarks=Remarks(), **loading)
-        self._held = Holdings(book, table.ids, table.labels, remarks, date_order, later)
+        self._held = Holdings(book, table.ids, table.labels, remarks, date_order, rates)
         remarks.warnings += self._held.worded(doubtful_terms(markets, terms) | book.doubts)
 
     def price(
@@ -180,7 +174,8 @@ class Book:
             >>> round(float(value(quotes + 0.01)[0]))
             18906
         """
-        marked = self._held.mark_aloud(curve, market)
+        marked, remarks = self._held.mark(curve, False, **market)
+        self._issue(remarks)
         return marked.function(), jax.device_put(marked.quotes)
 
     def frozen(self, curve: Quotes = None, **market: Unpack[MarketArguments]) -> Book:
@@ -192,8 +187,10 @@ class Book:
         Returns:
             A book of the same date. `price` on the first strikes them anew each time.
         """
+        marked, remarks = self._held.mark(curve, False, **market)
+        self._issue(remarks)
         frozen = copy.copy(self)
-        frozen._held = self._held.struck(self._held.mark_aloud(curve, market))
+        frozen._held = self._held.struck(marked)
         return frozen
 
     def scenarios(
@@ -210,7 +207,8 @@ class Book:
             curve, market: The base market, as in `price`. Strikes at the money are struck on it.
             shifts: Moves in basis points, with a row for each scenario. An array has a column for
                 each quote, in the order of `deltas`. A DataFrame or a file names the quotes that
-                move, and its index or its first column may name the scenarios.
+                move, and its index or its first column may name the scenarios. Its column `all`
+                adds a move to every quote.
             progress: Whether a long run shows a progress bar, in a terminal or a notebook.
 
         Returns:
@@ -223,10 +221,9 @@ class Book:
             >>> pnl["a"].round().tolist()
             [192.0, 18906.0]
         """
-        marked = self._held.mark_aloud(curve, market)
-        return scenarios.profits(
-            self._held, marked, scenarios.read_shifts(shifts, marked), progress
-        )
+        marked, remarks = self._held.mark(curve, False, **market)
+        moves = scenarios.read_shifts(shifts, marked, remarks)
+        return self._with(remarks, scenarios.profits(self._held, marked, moves, progress))
 
     def value_at_risk(
         self,
@@ -250,7 +247,7 @@ class Book:
         Returns:
             `var` and `shortfall` as positive losses, and the `pnl` behind them.
         """
-        marked, remarks = self._held.mark(curve, **market)
+        marked, remarks = self._held.mark(curve, False, **market)
         return scenarios.historical(self._held, marked, remarks, history, level, horizon, progress)
 
     def cashflows(self, curve: Quotes = None, **market: Unpack[MarketArguments]) -> pd.DataFrame:
@@ -263,7 +260,8 @@ class Book:
             A row for each: `id`, `leg`, `start`, `end`, `payment`, `notional`, the expected `rate`
             and `amount`, `discount`, `pv` and `accrued`. What is received is positive.
         """
-        return tables.cashflows(self._held, self._held.mark_aloud(curve, market))
+        marked, remarks = self._held.mark(curve, False, **market)
+        return self._with(remarks, tables.cashflows(self._held, marked))
 
     def hedge(self, curve: Quotes = None, **market: Unpack[MarketArguments]) -> pd.DataFrame:
         """The amounts of the quoted instruments, traded at their quotes, that cancel the deltas.
@@ -275,7 +273,8 @@ class Book:
             By quote: the book's `delta`, and the `notional` on which to pay fixed or the number
             of futures `contracts` to buy. A negative one is received or sold.
         """
-        return tables.hedge(self._held, self._held.mark_aloud(curve, market, risk=True))
+        marked, remarks = self._held.mark(curve, True, **market)
+        return self._with(remarks, tables.hedge(self._held, marked))
 
     def explain(
         self,
@@ -302,10 +301,22 @@ class Book:
             fixings, on the first quotes), `delta` and `gamma` (the quotes move), `model` (then
             the model changes) and `residual`.
         """
-        later: MarketArguments = market | {"projection": later_projection}
-        if later_model is not None:
-            later["model"] = later_model
-        return explanation.explain(self._held, curve, market, later_date, later_curve, later)
+        later = later_date, later_curve, later_projection, later_model
+        return self._with(*explanation.explain(self._held, curve, market, *later))
+
+    def by(self, table: pd.DataFrame, *labels: str) -> pd.DataFrame:
+        """Any results by trade, summed by label.
+
+        Args:
+            table: A row for each trade, in the book's order: `explain`'s, or `scenarios(...).T`.
+            labels: "type", or labels of the trades such as "desk". A blank is a label too.
+
+        Returns:
+            A row for each label, with the table's columns.
+        """
+        if not np.array_equal(table.index, self._held.ids):
+            raise InputError("The table's index must be the book's ids, in the book's order.")
+        return summed(table, self._held.described(), labels)
 
     def terms(self, id: str) -> tuple[Market, Trades]:
         """One trade as it was read, for targets that are built on it.
@@ -321,83 +332,21 @@ class Book:
         book = self._held.book
         return book.markets[book.trades.market[rows[0]]], take(book.trades, rows)
 
+    def _with(self, remarks: Remarks, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs |= remarks.fields()
+        self._issue(remarks, 4)
+        return table
 
-def price(
-    trades: Source,
-    curve: QuoteSource | Curve | None = None,
-    *,
-    date: Any,
-    index: IndexLike = "SOFR",
-    projection: Mapping[Any, QuoteSource | Curve] | None = None,
-    model: ModelSource = None,
-    fixings: Fixings = None,
-    holidays: Iterable[Any] = (),
-    risk: bool | Literal["trade"] = False,
-    gamma: bool = False,
-    n_paths: int = 0,
-    interpolation: str = "log-linear",
-    unit: str | None = None,
-    curve_unit: str | None = None,
-    fixings_unit: str | None = None,
-    compounding: str | None = None,
-    day_count: str | None = None,
-    date_order: str | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
-    columns: str | Sequence[str] | Mapping[str, str] | None = None,
-    encoding: str | None = None,
-    labels: str | Sequence[str] | None = None,
-) -> Valuation:
-    """Price a table of trades: `Book(trades, ...).price(curve, ...)` in one call.
+    def _issue(self, remarks: Remarks, depth: int = 3) -> None:
+        for doubt in remarks.fields()["warnings"]:
+            warn(doubt, stacklevel=depth)
 
-    Args:
-        trades: A CSV or xlsx file, or a DataFrame, with a row for each trade.
-        curve: Quotes as `build_curve` takes them, or a `Curve`. It replaces the model's curve.
-        date: The valuation date.
-        index: The overnight rate that discounts: a name such as "SOFR" or "ESTR", or an `Index`.
-        projection: The curve of each other index of the trades, by its name or its `Index`.
-        model: A model or a saved one, for convexity and options.
-        risk: Also give the deltas to the curves' quotes, for 1 bp, and the model's Greeks.
-            With "trade", give each trade's too.
-        fixings, holidays, unit, fixings_unit, date_order: As in `Book`.
-        sheet, header_row, columns, encoding, labels: As in `Book`.
-        gamma, n_paths, interpolation, curve_unit, compounding, day_count: As in `Book.price`.
 
-    Returns:
-        Each trade's value, rate or price, and convexity, in the book's currency and decimals.
+class QuietBook(Book):
+    """For a caller that reports the warnings in each table's `attrs` itself."""
 
-    Example:
-        >>> swap = {"id": "a", "type": "swap", "index": "EURIBOR6M", "tenor": "5Y"}
-        >>> trades = pd.DataFrame([swap]).assign(notional=1e6, fixed_rate="2%")
-        >>> market = {"date": "2025-06-10", "index": "ESTR", "curve": {"5Y": 0.02}}
-        >>> euribor = {"EURIBOR6M": {"6M": 0.021, "6x12": 0.02, "5Y": 0.023}}
-        >>> round(jxr.price(trades, projection=euribor, **market).total)
-        14127
-    """
-    book = Book(
-        as_file(trades, sheet=sheet, header_row=header_row, columns=columns, encoding=encoding),
-        date=date,
-        index=index,
-        fixings=fixings,
-        holidays=holidays,
-        indices=[key for key in projected(projection).values() if isinstance(key, Index)],
-        unit=unit,
-        fixings_unit=fixings_unit,
-        date_order=date_order,
-        labels=labels,
-    )
-    return book.price(
-        curve,
-        projection=projection,
-        model=model,
-        risk=risk,
-        gamma=gamma,
-        n_paths=n_paths,
-        interpolation=interpolation,
-        curve_unit=curve_unit,
-        compounding=compounding,
-        day_count=day_count,
-    )
+    def _issue(self, remarks: Remarks, depth: int = 3) -> None:
+        pass
 
 
 def _indices(

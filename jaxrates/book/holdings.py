@@ -1,11 +1,11 @@
 """A book's trades with their names and labels, and how they are put on a market."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
-from warnings import warn
 
 import numpy as np
+import pandas as pd
 
 from jaxrates.book.curves import BookCurves, projected, refuse_tracers
 from jaxrates.errors import InputError, renamed
@@ -43,7 +43,7 @@ class Holdings:
     Attributes:
         labels: Columns of text, by header.
         remarks: On the trades and the fixings.
-        markets_on: The same indices with their fixings, on another date.
+        fixings: All that were given, later ones too, by the name of their index.
     """
 
     book: ResolvedBook
@@ -51,7 +51,13 @@ class Holdings:
     labels: Mapping[str, np.ndarray]
     remarks: Remarks
     date_order: str | None
-    markets_on: Callable[[Any], list[Market]]
+    fixings: Mapping[str, pd.Series]
+
+    def described(self, **results: np.ndarray) -> pd.DataFrame:
+        """Each trade's id, type, any results and labels. A label gives way to another's name."""
+        columns = {"id": self.ids, "type": self.book.trades.type, **results}
+        labels = {f"{x} (given)" if x in columns else x: text for x, text in self.labels.items()}
+        return pd.DataFrame(columns | labels)
 
     def named(self, rows: np.ndarray) -> str:
         return listed(map(quoted, self.ids[rows]))
@@ -95,15 +101,10 @@ class Holdings:
         remarks.keep(warnings=self.worded(book.cautions(dynamics)) + _lost_digits(model))
         return Marked(book, found.curves, model, dynamics, risk, int(n_paths)), remarks
 
-    def mark_aloud(self, curve: Any, market: MarketArguments, risk: bool = False) -> Marked:
-        """`mark` for a result that has no place for warnings, which are therefore issued."""
-        marked, remarks = self.mark(curve, risk, **market)
-        for doubt in dict.fromkeys(remarks.warnings):
-            warn(doubt, stacklevel=3)
-        return marked
-
-    def require_finite(self, values: np.ndarray) -> None:
-        if broken := self.named(~np.isfinite(values)):
+    def require_finite(self, *results: Any) -> None:
+        """Each result has a row for each trade."""
+        bad = [~np.isfinite(x).reshape(len(self.ids), -1).all(axis=1) for x in results]
+        if broken := self.named(np.any(bad, axis=0)):
             raise InputError(
                 f"No finite value comes out for {broken}. Check the curve, and that the model's "
                 "volatility is a decimal such as 0.01."
@@ -123,9 +124,9 @@ class Holdings:
                     f"{quoted(ids[row])}: {cause if isinstance(cause, str) else cause(row)}."
                 )
 
-        book = ResolvedBook(
-            self.markets_on(iso(day)), trades._replace(row=np.arange(len(ids))), report
-        )
+        indices = (market.index for market in self.book.markets)
+        markets = [Market(iso(day), index, self.fixings.get(index.name)) for index in indices]
+        book = ResolvedBook(markets, trades._replace(row=np.arange(len(ids))), report)
         if faults:
             raise InputError("\n".join([f"The book cannot be priced on {iso(day)}.", *faults[:20]]))
         return replace(self, book=book, ids=ids, labels=take(dict(self.labels), rows))

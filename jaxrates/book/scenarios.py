@@ -1,6 +1,5 @@
 """Moves of the quotes, from a table or from a history of curves, and the profits that follow."""
 
-import math
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.book.holdings import Holdings
+from jaxrates.book.valuation import summed
 from jaxrates.errors import InputError
 from jaxrates.io.inputs import Remarks
 from jaxrates.io.readers.history import read_history
@@ -35,6 +35,7 @@ class ValueAtRisk:
         shortfall: The mean loss in that share of the scenarios, which are the worst.
         pnl: Profits, by the date on which each move ended × ids.
         shifts: The moves in basis points, by that date × quotes.
+        trades: Each trade's id, type and labels.
         notes, warnings: How the inputs were read, and what may be wrong with them.
     """
 
@@ -44,8 +45,22 @@ class ValueAtRisk:
     shortfall: float
     pnl: pd.DataFrame
     shifts: pd.DataFrame
+    trades: pd.DataFrame
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def by(self, *labels: str) -> pd.DataFrame:
+        """The `var` and `shortfall` of each group of trades alone. They do not sum to the book's.
+
+        Args:
+            labels: Columns of `trades`, such as "desk" or "type".
+
+        Returns:
+            A row for each label.
+        """
+        pnl = summed(self.pnl.T, self.trades, labels)
+        figures = [_tail(row, self.level) for row in pnl.to_numpy()]
+        return pd.DataFrame(figures, pnl.index, ["var", "shortfall"])
 
     def __repr__(self) -> str:
         headline = (
@@ -55,13 +70,13 @@ class ValueAtRisk:
         return "\n".join([headline, *self.notes, *(f"Warning: {x}" for x in self.warnings)])
 
 
-def read_shifts(shifts: Any, marked: Marked) -> pd.DataFrame:
+def read_shifts(shifts: Any, marked: Marked, remarks: Remarks) -> pd.DataFrame:
     """Scenarios × all the quotes, in basis points."""
     names = marked.names
     if isinstance(shifts, pd.DataFrame) and isinstance(shifts.columns, pd.RangeIndex):
-        return read_shifts(shifts.to_numpy(), marked).set_axis(shifts.index)
-    if isinstance(shifts, pd.DataFrame | str | os.PathLike | File) or hasattr(shifts, "read"):
-        return read_moves(shifts, names)
+        return read_shifts(shifts.to_numpy(), marked, remarks).set_axis(shifts.index)
+    if isinstance(shifts, pd.DataFrame | str | os.PathLike | File):
+        return read_moves(shifts, names, remarks)
     [moves] = as_finite(shifts=shifts)
     if np.ndim(moves) != 2 or not len(moves) or moves.shape[1] != len(names):
         raise InputError(
@@ -101,17 +116,20 @@ def historical(
     shifts = _past_moves(history, marked, horizon, remarks)
     pnl = profits(held, marked, shifts, progress)
 
-    losses = np.sort(-pnl.to_numpy().sum(axis=1))[::-1]
-    tail = round(len(losses) * (1 - level), 9)
-    if tail < _FEWEST_IN_TAIL:
+    if (tail := round(len(pnl) * (1 - level), 9)) < _FEWEST_IN_TAIL:
         remarks.warnings.append(
-            f"Only {tail:.2g} of the {len(losses):,} scenarios lie beyond this level, so both "
+            f"Only {tail:.2g} of the {len(pnl):,} scenarios lie beyond this level, so both "
             "figures rest on the very worst. Give a longer history."
         )
-    shortfall = np.clip(tail - np.arange(len(losses)), 0, 1) @ losses / tail
-    notes, warnings = (tuple(dict.fromkeys(x)) for x in (remarks.notes, remarks.warnings))
-    var = float(losses[math.floor(tail)])
-    return ValueAtRisk(level, horizon, var, float(shortfall), pnl, shifts, notes, warnings)
+    figures = _tail(pnl.to_numpy().sum(axis=1), level)
+    return ValueAtRisk(level, horizon, *figures, pnl, shifts, held.described(), **remarks.fields())
+
+
+def _tail(profits: np.ndarray, level: float) -> tuple[float, float]:
+    """The value at risk and the expected shortfall."""
+    losses, count = 0.0 - np.sort(profits), max(round(len(profits) * (1 - level), 9), 1e-9)
+    weights = np.clip(count - np.arange(len(losses)), 0, 1)
+    return float(losses[int(count)]), float(weights @ losses / count)
 
 
 def _past_moves(
@@ -134,7 +152,8 @@ def _past_moves(
     kept = np.isfinite(changes).any(axis=1)
     if not kept.any():
         raise InputError(f"The history has no change over {horizon:,} rows up to {today}.")
-    kept &= days <= np.median(days) + max(7, _LONGEST_GAP * np.median(days) / horizon)
+    usual = np.median(days)
+    kept &= days <= usual + max(7, _LONGEST_GAP * usual / horizon)
 
     def moves(change: np.ndarray) -> np.ndarray:
         known = np.isfinite(change)
@@ -145,7 +164,7 @@ def _past_moves(
     skipped = f" {np.sum(~kept):,} that span a gap are left out." * (not kept.all())
     remarks.notes.append(
         f"The scenarios are the {len(ends):,} changes in {history.quote} yields, over typically "
-        f"{np.median(days):g} days, that end from {ends[0]} to {ends[-1]}.{skipped}"
+        f"{usual:g} day{'s' * int(usual != 1)}, that end from {ends[0]} to {ends[-1]}.{skipped}"
     )
     shortest, longest = history.maturities[[0, -1]]
     if (beyond := (end > 1.1 * longest) | (end < shortest / 1.1)).any():
@@ -155,7 +174,9 @@ def _past_moves(
         )
     if (history.quote == "par") != isinstance(marked.sources[0], BuiltCurve):
         remarks.warnings.append(
-            f"The history's {history.quote} yields move a curve that is quoted in the other way."
+            f"The history has {history.quote} yields and the curve has "
+            f"{'zero' if history.quote == 'par' else 'par'} rates. The changes in the first are "
+            "taken for those in the second, which is an approximation."
         )
     return pd.DataFrame(
         map(moves, changes[kept]), pd.DatetimeIndex(ends, name="date"), marked.names

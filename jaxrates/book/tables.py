@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrates.book.holdings import Holdings
-from jaxrates.book.valuation import Valuation
+from jaxrates.book.valuation import Valuation, entries
 from jaxrates.errors import InputError
 from jaxrates.io.inputs import Remarks
 from jaxrates.market.calendars import iso
@@ -24,23 +24,24 @@ def valuation(
 ) -> Valuation:
     book, (values, details) = held.book, marked.results
     held.require_finite(pv := without_derivatives(values) + 0.0)  # No negative zeros.
-    columns = {"id": held.ids, "type": book.trades.type, "pv": pv}
-    columns |= book.columns(details, marked.strikes)
+    columns = {"pv": pv} | book.columns(details, marked.strikes)
     columns |= {name: _dates(days) for name, days in book.dates.items()}
     columns["strike"] = np.where(book.has_strike, marked.strikes, np.nan)
-    columns |= {f"{x} (given)" if x in columns else x: text for x, text in held.labels.items()}
 
     found: dict[str, Any] = {"deltas": None, "greeks": None}
     if risk:
+        held.require_finite(values.slopes)
         total = values.slopes.sum(axis=0)
         found["deltas"] = pd.Series(marked.deltas(total), marked.names, name="delta")
         found["greeks"] = {k: x if x.ndim else float(x) for k, x in marked.greeks(total).items()}
     if risk == "trade":
         ids = pd.Index(held.ids, name="id")
         found["trade_deltas"] = pd.DataFrame(marked.deltas(values.slopes), ids, marked.names)
-        found["trade_greeks"] = pd.DataFrame(_entries(marked.greeks(values.slopes)), ids)
+        found["trade_greeks"] = pd.DataFrame(entries(marked.greeks(values.slopes)), ids)
     if gamma:
         found["gamma"] = pd.DataFrame(marked.gamma(), marked.names, marked.names)
+        if not np.isfinite(found["gamma"]).all(axis=None):
+            raise InputError("No finite gamma comes out. Price the trades apart, to find which.")
 
     remarks.keep(warnings=held.worded(doubtful_units(book.trades, columns["rate"])))
     remarks.keep([note for product in book.products for note in product.notes])
@@ -50,13 +51,12 @@ def valuation(
     return Valuation(
         date=iso(market.today),
         index=market.index.name,
-        trades=pd.DataFrame(columns),
+        trades=held.described(**columns),
         total=float(pv.sum()),
         curve=curve,
-        notes=tuple(dict.fromkeys(remarks.notes)),
-        warnings=tuple(dict.fromkeys(remarks.warnings)),
         projections={each.index.name: x for each, x in zip(others, rest, strict=True)},
         **found,
+        **remarks.fields(),
     )
 
 
@@ -84,7 +84,7 @@ def hedge(held: Holdings, marked: Marked) -> pd.DataFrame:
     built = [source for source in marked.sources if isinstance(source, BuiltCurve)]
     if len(built) < len(marked.sources):
         raise InputError("A hedge needs curves that are built from quoted instruments (`curve=`).")
-    held.require_finite((values := marked.results[0]).value)
+    held.require_finite((values := marked.results[0]).value, values.slopes)
     deltas = marked.deltas(values.slopes.sum(axis=0))
     slopes, future = concatenate([source.unit_deltas() for source in built])
     amounts = -deltas / (BASIS_POINT * slopes) + 0.0
@@ -98,12 +98,3 @@ def hedge(held: Holdings, marked: Marked) -> pd.DataFrame:
 def _dates(days: np.ndarray) -> np.ndarray:
     distinct, places = np.unique(days, return_inverse=True)
     return np.where(distinct == NO_DATE, None, distinct.astype("M8[D]").astype(str))[places]  # type: ignore[call-overload]
-
-
-def _entries(greeks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """A column for each number in each parameter."""
-    return {
-        name + (f"[{i}]" if values.ndim > 1 else ""): column + 0.0
-        for name, values in greeks.items()
-        for i, column in enumerate(values.reshape(len(values), -1).T)
-    }

@@ -1,5 +1,6 @@
 """A priced book, as its user sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,27 @@ if TYPE_CHECKING:
     from jaxrates.calibration.fit import Fit
 
 RESULTS = ("pv", *COLUMNS)
+_MATRICES = ("trade_deltas", "trade_greeks", "gamma")
+
+
+def entries(greeks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A column for each number in each parameter."""
+    return {
+        name + (f"[{i}]" if values.ndim > 1 else ""): column + 0.0
+        for name, values in greeks.items()
+        for i, column in enumerate(values.reshape(len(values), -1).T)
+    }
+
+
+def summed(table: pd.DataFrame, trades: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
+    """A table with a row for each of the trades, summed by some of their columns, in any case."""
+    known = {name.casefold(): name for name in trades} | {name: name for name in trades}
+    names = [known.get(label) or known.get(str(label).casefold()) for label in labels]
+    if not names or None in names:
+        cause = f"no label {quoted(labels[names.index(None)])}" if names else "no label to sum by"
+        raise InputError(f"There is {cause}: the trades have {listed(trades, 30)}.")
+    keys = [trades[name].astype(object).fillna("").astype(str) for name in dict.fromkeys(names)]
+    return table.reset_index(drop=True).groupby(keys).sum()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,19 +93,9 @@ class Valuation:
         Returns:
             A row for each, with `pv` and then the columns of `trade_deltas` and `trade_greeks`.
         """
-        known = {str(name).casefold(): name for name in self.trades if name not in RESULTS}
-        for label in labels or [""]:
-            if str(label).casefold() not in known:
-                raise InputError(
-                    f"{quoted(label)} is not one of the labels {listed(known.values(), 30)}."
-                )
-        risk = (
-            x.reset_index(drop=True)
-            for x in (self.trade_deltas, self.trade_greeks)
-            if x is not None
-        )
-        keys = [self.trades[known[label.casefold()]].fillna("") for label in labels]
-        return pd.concat([self.trades[["pv"]], *risk], axis=1).groupby(keys).sum()
+        tables = self.trades[["pv"]], self.trade_deltas, self.trade_greeks
+        results = pd.concat([x.reset_index(drop=True) for x in tables if x is not None], axis=1)
+        return summed(results, self.trades.drop(columns=[*RESULTS]), labels)
 
     def parameter_risk(self, fit: "Fit", name: str = "H", step: float = 0.01) -> pd.Series:
         """The change in the total for a rise in one parameter, with the others held and refitted.
@@ -112,6 +124,20 @@ class Valuation:
         ]
         return step * pd.Series(risks, ["held", "refitted"], name=name)
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What `jaxrates price --tables` writes.
+
+        Returns:
+            The trades, and each result that was asked for, as a table under its attribute's name.
+        """
+        found: dict[str, Any] = {"trades": self.trades}
+        if self.deltas is not None:
+            found["deltas"] = self.deltas.rename_axis("quote").to_frame()
+            greeks = entries({name: np.asarray(x)[None] for name, x in (self.greeks or {}).items()})
+            found["greeks"] = pd.DataFrame(greeks, ["derivative"]).T.rename_axis("parameter")
+        found |= {name: getattr(self, name) for name in _MATRICES}
+        return {name: table for name, table in found.items() if table is not None}
+
     def to_dict(self) -> dict[str, Any]:
         """What `jaxrates price --json` prints.
 
@@ -124,7 +150,7 @@ class Valuation:
         if self.deltas is not None and self.greeks is not None:
             document["deltas"] = self.deltas.to_dict()
             document["greeks"] = {name: np.asarray(x).tolist() for name, x in self.greeks.items()}
-        for name in ("trade_deltas", "trade_greeks", "gamma"):
+        for name in _MATRICES:
             if (table := getattr(self, name)) is not None:
                 document[name] = table.to_dict("split")
         return document | {"notes": list(self.notes), "warnings": list(self.warnings)}

@@ -89,6 +89,13 @@ def load_markets(
 ) -> list[Market]:
     """A market for each index, with its fixings from `load_fixings`."""
     found = load_fixings([index.name for index in indices], fixings, known, **reading)
+    return markets_of(date, indices, found, remarks)
+
+
+def markets_of(
+    date: Any, indices: Sequence[Index], found: Mapping[str, Any], remarks: Remarks
+) -> list[Market]:
+    """The same, from fixings that have been read."""
     for rates in found.values():
         remarks.keep(rates.attrs["notes"], rates.attrs["warnings"])
     markets = [Market(date, index, found.get(index.name)) for index in indices]

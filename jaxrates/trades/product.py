@@ -79,6 +79,7 @@ class Product:
         types, reads: The types and the columns that it adds to the trades table.
         rows: The trades' places in their source.
         horizon: The last date on which each needs its curves.
+        next_exercise: The first date on which each may still be exercised, or an earlier one.
         notes, doubts: How they were read, and warnings with {} for the ids of these rows.
     """
 
@@ -88,7 +89,7 @@ class Product:
 
     def __init__(self, market: Market, trades: Trades, report: Report) -> None:
         self._market, self._trades, self._report = market, trades, report
-        self.rows, self.horizon = trades.row, trades.end
+        self.rows, self.horizon, self.next_exercise = trades.row, trades.end, trades.expiry
         self.notes: list[str] = []
         self.doubts: dict[str, np.ndarray] = {}
         self._resolve(market, trades)

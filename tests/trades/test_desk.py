@@ -1,12 +1,14 @@
 """Scenario tables, value at risk, cash flows, hedges and explained profits."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
 
 import jaxrates as jxr
-from tests.trades.option_peers import MODEL
+from tests.trades.option_peers import MODEL, PROJECTION
 from tests.trades.peers import NEW_YORK, TODAY, day, made_up_fixings, trades
 from tests.trades.test_function import LINEAR, RATES, moved
 
@@ -30,6 +32,8 @@ def test_a_table_of_moves_names_its_quotes_and_scenarios(tmp_path):
         ([[1, 2]], "a column for each of the 5 quotes"),
         ([[np.nan] * 5], "must be finite"),
         (pd.DataFrame({"7Y": [1], "5Y": [1]}), "'7Y' is not one of SR3U4, 2Y"),
+        (pd.DataFrame({"5Y": [1, "n/a"], "2Y": 1}), "'n/a' is not a number"),
+        (pd.DataFrame({"overnight": [1], "5Y": [1]}), "'overnight' is not one of"),
         (pd.DataFrame({"5Y": [1, "#N/A"]}), "'#N/A' is not a number"),
         (pd.DataFrame({"5Y": [1, 9e4]}, ["mild", "wild"]), "in the scenarios 'wild'"),
     ],
@@ -131,3 +135,105 @@ def test_an_explanation_names_what_it_lacks():
         BOOK.explain(RATES, RATES, later_date="2024-07-15")
     with pytest.raises(jxr.InputError, match="only one has 30Y"):
         BOOK.explain(RATES, RATES | {"30Y": 0.04}, later_date="2024-03-20")
+    with pytest.raises(jxr.InputError, match="curves of one kind"):
+        BOOK.explain(RATES, jxr.FlatCurve(0.04), later_date="2024-03-20")
+    with pytest.raises(jxr.InputError, match="`later_curve=`"):
+        BOOK.explain(RATES, None, later_date="2024-03-20")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "all,5Y\n10,2.5\n",
+        "5Y bp;Parallel (%);name;comment\n2,5;0,1;mild;as in March\n",
+        "Moves in percent\n\nscenario,all,5Y\n1,0.1,0.025\n",
+    ],
+)
+def test_a_parallel_move_adds_to_the_others_in_any_unit(text, tmp_path):
+    (path := tmp_path / "moves.csv").write_text(text)
+    expected = BOOK.scenarios(RATES, [[10, 10, 12.5, 10, 10]])
+    np.testing.assert_allclose(BOOK.scenarios(RATES, path), expected, atol=1e-6)
+
+
+def test_a_table_keeps_the_warnings_that_it_issues():
+    with pytest.warns(UserWarning, match="all are under 0.1") as issued:
+        pnl = BOOK.scenarios(RATES, pd.DataFrame({"5Y": [1e-4]}))
+    assert [(str(x.message), x.filename) for x in issued] == [(*pnl.attrs["warnings"], __file__)]
+
+
+def test_results_are_summed_by_label_whatever_the_ids_and_headers():
+    table = LINEAR.assign(id=["a", "a", "b", "c"], pv=["x", "y", "x", "y"])
+    book = jxr.Book(table, date=TODAY, fixings=FIXINGS, labels="pv")
+    priced = book.price(RATES, risk="trade")
+    deltas, values = priced.trade_deltas.to_numpy(), priced.trades["pv"].to_numpy()
+    expected = [values[::2].sum(), *deltas[::2].sum(axis=0)]
+    np.testing.assert_allclose(priced.by("pv (given)").loc["x"], expected)
+    np.testing.assert_allclose(book.by(priced.trade_deltas, "Desk").loc[""], deltas[3])
+    assert priced.by("strike")["pv"].sum() == pytest.approx(priced.total)
+    with pytest.raises(jxr.InputError, match="no label 'pv': the trades have id, type"):
+        priced.by("pv")
+    with pytest.raises(jxr.InputError, match="in the book's order"):
+        book.by(priced.trade_deltas[::-1], "desk")
+
+
+def test_a_labels_value_at_risk_is_that_of_its_own_book():
+    levels = 0.04 + 1e-4 * np.random.default_rng(1).normal(0, 5, (31, 2)).cumsum(axis=0)
+    history = jxr.YieldHistory(pd.bdate_range(end=TODAY, periods=31), [0.25, 30], levels, "par")
+    found = BOOK.value_at_risk(RATES, history, level=0.9).by("desk").loc["rates"]
+    alone = jxr.Book(LINEAR[:2], date=TODAY, fixings=FIXINGS).value_at_risk(
+        RATES, history, level=0.9
+    )
+    assert list(found) == pytest.approx([alone.var, alone.shortfall])
+    worst = BOOK.value_at_risk(RATES, history, level=1 - 1e-13)
+    assert worst.shortfall == pytest.approx(-worst.pnl.sum(axis=1).min())
+
+
+def test_a_book_reads_its_fixings_once_and_can_be_pickled(tmp_path):
+    FIXINGS.to_csv(path := tmp_path / "fixings.csv")
+    book = pickle.loads(pickle.dumps(jxr.Book(LINEAR, date=TODAY, fixings=path)))
+    path.unlink()
+    found, expected = (x.explain(RATES, RATES, later_date="2024-05-20") for x in (book, BOOK))
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.slow
+def test_an_explanation_pays_euribor_as_it_fixed_and_names_lapsed_rights():
+    terms = {"start": "2023-10-09", "tenor": "3Y", "fixing": "4.1%"}
+    rows = trades(
+        {"type": "swap", "fixed_rate": "3%", **terms},
+        {"type": "cap", "strike": "3.5%", **terms},
+        {"type": "bermudan", "expiry": "2023-10-05", "tenor": "3Y", "strike": "3%"},
+        {"type": "bermudan", "expiry": "2Y", "tenor": "3Y", "strike": "3%"},
+        notional=1e6,
+        index="EURIBOR6M",
+    )
+    past = pd.Series([3.7, 3.2], pd.to_datetime(["2024-04-05", "2024-10-07"]), name="rate (%)")
+    book = jxr.Book(rows, date=TODAY, index="ESTR", fixings={"EURIBOR6M": past})
+    market = {"model": MODEL, "projection": PROJECTION, "later_projection": PROJECTION}
+    with pytest.warns(UserWarning, match="An exercise date of 't2' falls between"):
+        table = book.explain(None, None, later_date="2024-10-15", **market)
+    half = 1e6 * 183 / 360
+    expected = [half * (0.041 + 0.037) - 3e4, half * (0.006 + 0.002), 0, 0]
+    np.testing.assert_allclose(table["cash"], expected, atol=1e-6)
+    np.testing.assert_allclose(table["carry"], table["pnl"], atol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_parameters_risk_is_that_of_refitting_the_others():
+    volatilities = pd.DataFrame([[0.011, 0.0095], [0.01, 0.009]], ["1Y", "5Y"], ["2Y", "10Y"])
+    target = jxr.targets.swaptions(volatilities, TODAY)
+    fit, up, down = (
+        jxr.calibrate(MODEL, target, bounds={"alpha": (x, x)}, starts=1)
+        for x in (0.03, 0.0301, 0.0299)
+    )
+    book = jxr.Book(LINEAR[2:], date=TODAY)
+
+    def change(*models):
+        return 50 * np.subtract(*(book.price(RATES, model=x).total for x in models))
+
+    risk = book.price(RATES, model=fit.model, risk=True).parameter_risk(fit, "alpha")
+    held = change(*(fit.model.replace(alpha=x) for x in (0.0301, 0.0299)))
+    assert risk.to_dict() == pytest.approx(
+        {"held": held, "refitted": change(up.model, down.model)}, rel=1e-3
+    )
+    assert risk["held"] * risk["refitted"] < 0

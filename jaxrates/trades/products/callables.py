@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxrates.market.calendars import DAYS, iso
-from jaxrates.market.conventions import ONCE, Market
+from jaxrates.market.conventions import DAYS_A_YEAR, ONCE, Market
 from jaxrates.market.schedules import Leg, ragged
 from jaxrates.numerics.blocks import concatenate, take
 from jaxrates.numerics.jets import Carried
@@ -223,6 +223,7 @@ class Bermudans(Option):
         self._rows, passed = resolve_calls(market, trades, self._report)
         self._owner, self._live = np.arange(len(self.rows)), self._rows.real[:, 0]
         self._groups = list(_by_shape(self._rows))
+        self.next_exercise = market.today + np.rint(DAYS_A_YEAR * self._rows.exercises[:, 0])
         wait = self._rows.exercises[:, 0] - market.time(trades.expiry)
         self.doubts = {
             _MOVED: self.rows[self._live & (passed == 0) & (wait > _SLACK) & ~_is_listed(trades)]
