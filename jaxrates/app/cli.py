@@ -25,10 +25,12 @@ from jaxrates.app.commands.check import Check
 from jaxrates.app.commands.convexity import Convexity
 from jaxrates.app.commands.download import Download
 from jaxrates.app.commands.estimate import Estimate
+from jaxrates.app.commands.explain import Explain
 from jaxrates.app.commands.futures import Futures
 from jaxrates.app.commands.hurst import Hurst
 from jaxrates.app.commands.inspect import Inspect
 from jaxrates.app.commands.price import Price
+from jaxrates.app.commands.scenarios import Scenarios
 from jaxrates.app.commands.series import Series
 from jaxrates.app.commands.serve import Serve
 from jaxrates.app.request import ARGUMENT, REQUIRED, Computation, Option, Request, Value
@@ -45,6 +47,8 @@ COMMANDS = (
     Series,
     Convexity,
     Price,
+    Scenarios,
+    Explain,
     Check,
     Hurst,
     Inspect,
@@ -136,6 +140,10 @@ def _check_outputs(options: list[Option], flags: forms.Flags) -> None:
                 f"`{one.name}=` names one of the input files, or one that is already in use here: "
                 f"{path}"
             )
+        if one.form is forms.TABLES and path.suffix.lower() != ".xlsx":
+            for other in (x for x in taken if x.name.startswith(f"{path.stem}-")):
+                if _is_same(other, path.with_stem(other.stem)):
+                    raise InputError(f"`{one.name}=` could replace {other}: choose another name")
         if not path.expanduser().resolve().parent.is_dir():
             raise InputError(f"cannot write {path}: its folder does not exist")
         if one.form.writes and path.suffix.lower() not in one.form.writes:

@@ -185,6 +185,8 @@ VALUES = Form(list[str], "Values", "NAME=VALUE", _by_name(_number))
 WEIGHTS = VALUES._replace(field="Weights")
 TIES = Form(list[str], "Ties", "NAME=OTHER", _by_name(lambda name, _: name.strip()))
 BOUNDS = Form(list[str], "", "NAME=LOW:HIGH", _by_name(_pair))
+NAMES = Form(list[str], "Names", "NAME,...", lambda names, *_: ",".join(names).split(","))
+PATHS = Form(int, "Paths", "N")
 MODEL = Form(Path, "SupportedModel", "FILE")
 
 # Tables that a request reads itself, as that depends on its index.
@@ -194,6 +196,7 @@ TRADE = Form(str, "Trade", "[ID=]FILE", _named_table, "")
 CURVE = Form(list[Path], "Curve", "FILE", _table, "")
 PROJECTION = Form(list[str], "Projection", "INDEX=FILE", _projection, "")
 FIXINGS = Form(list[str], "Fixings", "[INDEX=]FILE", _each(_named_table), "")
+SHIFTS = TABLE._replace(field="Shifts")
 FUTURES = TABLE._replace(field="Quotes")
 # Tables that come to it read.
 _DAY, _PERIOD = ("date", "date_order"), ("start", "end", "date_order")
@@ -210,4 +213,7 @@ def output(*suffixes: str) -> Form:
 
 
 TABLE_OUTPUT = output(".csv", ".tsv", ".xlsx")
+TABLES = TABLE_OUTPUT._replace(
+    metavar="NAME.xlsx"
+)  # A CSV file holds one table, so there are more.
 PLOT = output(".png", ".svg", ".pdf")

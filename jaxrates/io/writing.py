@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+import itertools
 import os
 import re
 import secrets
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -58,13 +60,30 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"Cannot write {printable(str(path))}: name it .csv, .tsv or .xlsx.")
+    data = _workbook({"jaxrates": frame}) if suffix == ".xlsx" else _delimited(frame, suffix)
+    write_atomically(path, data)
+
+
+def write_tables(frames: Mapping[str, pd.DataFrame], path: Path) -> list[Path]:
+    """Write tables as a workbook's sheets or, for NAME.csv, each to NAME-TABLE.csv.
+
+    Returns:
+        The files.
+    """
+    if path.suffix.lower() == ".xlsx":
+        write_atomically(path, _workbook(frames))
+        return [path]
+    paths = [path.with_stem(f"{path.stem}-{name}") for name in frames]
+    for frame, own in zip(frames.values(), paths, strict=True):
+        write_table(frame, own)
+    return paths
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         names = [name or "" for name in frame.index.names]
-        frame = frame.reset_index(names=names, allow_duplicates=True)
-    if suffix == ".xlsx" and len(frame) > _SHEET_ROWS:
-        raise InputError(f"A sheet cannot hold {len(frame):,} rows: write a .csv file.")
-    data = _workbook(frame) if suffix == ".xlsx" else _delimited(frame, suffix)
-    write_atomically(path, data)
+        return frame.reset_index(names=names, allow_duplicates=True)
+    return frame
 
 
 def _defused(cell: Any) -> Any:
@@ -74,7 +93,7 @@ def _defused(cell: Any) -> Any:
 
 
 def _delimited(frame: pd.DataFrame, suffix: str) -> bytes:
-    safe = frame.copy()
+    safe = (frame := _with_index(frame)).copy()
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufM":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_defused))
@@ -88,12 +107,16 @@ def _delimited(frame: pd.DataFrame, suffix: str) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
 
 
-def _workbook(frame: pd.DataFrame) -> bytes:
+def _workbook(frames: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
+    frames = {name: _with_index(frame) for name, frame in frames.items()}
+    for rows, columns in (frame.shape for frame in frames.values()):
+        if rows > _SHEET_ROWS or columns > _SHEET_COLUMNS:
+            size = f"{rows:,} rows" if rows > _SHEET_ROWS else f"{columns:,} columns"
+            raise InputError(f"A sheet cannot hold {size}: write a .csv file.")
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("jaxrates")
 
     def stored(value: Any) -> Any:
         if value is None or isinstance(value, int) or hasattr(value, "isoformat"):
@@ -104,9 +127,10 @@ def _workbook(frame: pd.DataFrame) -> bytes:
         cell.data_type = "s"
         return cell
 
-    sheet.append([stored(name) for name in frame.columns])
-    for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None):
-        sheet.append([stored(value) for value in row])
+    for title, frame in frames.items():
+        sheet, cells = book.create_sheet(title), frame.astype(object).where(frame.notna(), None)
+        for row in itertools.chain([frame.columns], cells.itertuples(index=False, name=None)):
+            sheet.append([stored(value) for value in row])
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()

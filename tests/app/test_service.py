@@ -87,10 +87,8 @@ def test_a_calibration_stalls_nothing_and_a_full_queue_is_refused(client):
 @pytest.mark.slow
 def test_the_documented_examples_work(client):
     routes = client.get("/openapi.json").json()["paths"]
-    assert (
-        " ".join(routes)
-        == "/health /convexity /price /bermudan /calibrate /futures /series /estimate"
-    )
+    released = "/health /convexity /price /bermudan /calibrate /futures /series"
+    assert " ".join(routes) == f"{released} /estimate /scenarios /explain"
     for route in set(routes) - {"/health"}:
         [example] = routes[route]["post"]["requestBody"]["content"]["application/json"]["schema"][
             "examples"

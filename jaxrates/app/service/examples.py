@@ -19,7 +19,7 @@ ROUGH = _model({"type": "rl", "H": 0.3}, _BROWNIAN)
 HULL_WHITE = _model({"type": "exponential", "alpha": 0.03}, _BROWNIAN)
 RECOMMENDED = _model({"type": "rl", "H": 1.3}, {"type": "ou", "sigma": _STEPS, "beta": 1.6})
 
-_CURVE = [
+_CURVE: list[dict[str, Any]] = [
     {"instrument": tenor, "quote": rate}
     for tenor, rate in {"1Y": 0.042, "2Y": 0.04, "5Y": 0.038, "10Y": 0.039, "20Y": 0.04}.items()
 ]
@@ -41,6 +41,14 @@ PRICE = {
             "fixed_rate": 0.038,
         },
     ],
+}
+_BOOK = {name: PRICE[name] for name in ("date", "curve", "model", "trades")}
+SCENARIOS = _BOOK | {
+    "shifts": [{"scenario": "up", "all": 100}, {"scenario": "steeper", "2Y": -10, "10Y": 15}]
+}
+EXPLANATION = _BOOK | {
+    "later_date": "2025-06-03",
+    "later_curve": [row | {"quote": round(row["quote"] + 5e-4, 6)} for row in _CURVE],
 }
 CALIBRATION = {
     "date": "2025-06-02",

@@ -27,6 +27,8 @@ MOST_SIGMAS = MOST_KNOTS + 1  # so that any model that a fit returns can be sent
 MOST_NODES = 256
 MOST_INDICES = 4
 MOST_HOLIDAYS = 1_000
+MOST_SCENARIOS = 10_000
+MOST_PATHS = 2**15  # For all of a book's callable trades together.
 
 Time = Annotated[float, Field(ge=0, le=100)]
 Rate = Annotated[float, Field(ge=-1, le=1)]
@@ -88,6 +90,9 @@ Trades = Annotated[
     Field(min_length=1, max_length=MOST_TRADES),
     AfterValidator(_few_columns),
 ]
+Names = Annotated[list[Word], Field(max_length=MOST_COLUMNS)]
+Paths = Annotated[int, Field(ge=0, le=MOST_PATHS)]
+Shifts = Annotated[list[dict[Word, Cell]], Field(min_length=1, max_length=MOST_SCENARIOS)]
 
 
 class OwnIndex(Strict):

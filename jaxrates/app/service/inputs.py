@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from jaxrates.app.books import Results
 from jaxrates.app.request import Option, Value, within
 from jaxrates.app.service import fields
 from jaxrates.errors import InputError
@@ -20,7 +21,7 @@ from jaxrates.io.readers.volatilities import (
 )
 from jaxrates.io.tables.file import File
 from jaxrates.io.tables.table import column_key
-from jaxrates.market.conventions import Index, as_index, index_key
+from jaxrates.market.conventions import Index, as_day, as_index, index_key
 from jaxrates.market.history import YieldHistory
 from jaxrates.market.quotes import CurveQuotes
 from jaxrates.market.volatilities import VolatilityHistory
@@ -31,6 +32,12 @@ MOST_WORK = 10_000_000
 POINTS_A_TRADE = 20
 MOST_OF_TYPES = {CALLABLE: 8, "cms_spread_cap cms_spread_floor": 200, "cms_cap cms_floor": 200}
 MOST_PAIRED_MATURITIES = 40
+# Trades × scenarios: in all, and of those types.
+MOST_REPRICINGS = {"": 1_000_000} | dict.fromkeys(MOST_OF_TYPES, 20_000) | {CALLABLE: 4_000}
+MOST_IN_DETAIL = 1_000  # Trades, for gamma, cash flows or an explanation.
+MOST_GAMMA_QUOTES, MOST_GAMMA_DELTAS = 64, 16_000  # The second is trades × quotes.
+MOST_DAYS = 366  # Between the dates of an explanation.
+MOST_CELLS = 3_000_000  # In a reply's tables.
 
 Body: TypeAlias = Mapping[str, Value]  # The fields that were sent, as pydantic has checked them.
 
@@ -38,6 +45,15 @@ Body: TypeAlias = Mapping[str, Value]  # The fields that were sent, as pydantic 
 def read(value: Value, option: Option, body: Body) -> Value:
     reader = _READERS.get(option.form.field)
     return reader(option.name, value, body) if reader else value
+
+
+def require_small(result: object) -> None:
+    tables = result.tables.values() if isinstance(result, Results) else ()
+    if (cells := sum(table.size for table in tables)) > MOST_CELLS:
+        raise InputError(
+            f"trades: the reply would have {cells:,} numbers, past the limit of {MOST_CELLS:,}. "
+            "Send them in smaller batches."
+        )
 
 
 def _model(field: str, saved: SavedModel, body: Body) -> SavedModel:
@@ -60,14 +76,53 @@ def _model(field: str, saved: SavedModel, body: Body) -> SavedModel:
     return saved
 
 
-def _trades(field: str, rows: list[dict[str, Any]], _: Body) -> File:
-    table = File(pd.DataFrame(rows, dtype=object), name=field)
-    if len(rows) > min(MOST_OF_TYPES.values()):
-        types = Columns(table, None, "decimal", None).types
-        for costly, most in MOST_OF_TYPES.items():
-            if np.isin(types, names := costly.split()).sum() > most:
-                raise InputError(f"{field}: at most {most} of the types {' and '.join(names)}")
+def _trades(field: str, rows: list[dict[str, Any]], body: Body) -> File:
+    table, paths = File(pd.DataFrame(rows, dtype=object), name=field), body.get("n_paths", 0)
+    scenarios = len(body.get("shifts") or ())
+    if field == "trades" and body.get("history"):
+        scenarios = len(body["history"].dates) - 1
+    if len(rows) > min(MOST_OF_TYPES.values()) or scenarios or paths:
+        types = Columns(table, None, "decimal", None, body.get("labels")).types
+        counts = {x: np.isin(types, x.split()).sum() if x else len(rows) for x in MOST_REPRICINGS}
+        for costly, count in counts.items():
+            kinds = f" of the types {' and '.join(costly.split())}" * bool(costly)
+            if count > (most := MOST_OF_TYPES.get(costly, count)):
+                raise InputError(f"{field}: at most {most}{kinds}")
+            if count * scenarios > (most := MOST_REPRICINGS[costly]):
+                raise InputError(
+                    f"{field}: at most {most // scenarios:,}{kinds} in {scenarios:,} scenarios"
+                )
+        if counts[CALLABLE] * paths > fields.MOST_PATHS:
+            most = fields.MOST_PATHS // counts[CALLABLE]
+            raise InputError(f"n_paths: at most {most:,} for {counts[CALLABLE]} callable trades")
+    if is_detailed(body):
+        _limit_detail(len(rows), body)
     return table
+
+
+def is_detailed(body: Body) -> bool:
+    return any(body.get(name) for name in ("gamma", "cashflows", "later_date"))
+
+
+def _limit_detail(trades: int, body: Body) -> None:
+    if trades > MOST_IN_DETAIL:
+        raise InputError(f"trades: at most {MOST_IN_DETAIL:,} for gamma, cash flows or /explain")
+    dates = [as_day(body[name], f"`{name}=`") for name in ("date", "later_date") if name in body]
+    if dates[-1] - dates[0] > MOST_DAYS:
+        raise InputError(f"later_date: at most {MOST_DAYS} days after `date=`")
+    if body.get("gamma"):
+        if body.get("n_paths") or not body.get("curve"):
+            raise InputError("gamma: the service needs `curve=` for it, and takes no `n_paths=`")
+        curves = [body["curve"], *body.get("projection", {}).values()]
+        quotes = sum(len(getattr(curve, "nodes", curve)) for curve in curves)
+        if quotes > (most := min(MOST_GAMMA_QUOTES, MOST_GAMMA_DELTAS // trades)):
+            raise InputError(f"gamma: at most {most} quotes in all, for so many trades")
+
+
+def _shifts(field: str, rows: list[dict[str, Any]], _: Body) -> File:
+    if len(rows) * len(set().union(*rows)) > MOST_CELLS:
+        raise InputError(f"{field}: at most {MOST_CELLS:,} rows × columns")
+    return File(pd.DataFrame(rows, dtype=object), name=field)
 
 
 def has_types(rows: Sequence[dict[str, Any]], types: str) -> bool:
@@ -145,6 +200,7 @@ _READERS: dict[str, Callable[[str, Value, Body], Value]] = {
     "SupportedModel": _model,
     "Trades": _trades,
     "Trade": lambda field, row, body: ("trade", _trades(field, [row | {"id": "trade"}], body)),
+    "Shifts": _shifts,
     "Index": _index,
     "OwnIndices": _own_indices,
     "Projection": _projection,

@@ -48,6 +48,14 @@ class ConvexityReply(Computed):
     greeks_bp: dict[str, list[Any]]
 
 
+class Matrix(BaseModel):
+    """A table whose `data` has a row for each entry of `index`."""
+
+    index: list[Any]
+    columns: list[Any]
+    data: list[list[float]]
+
+
 class PriceReply(Computed):
     """As `jaxrates price --json`."""
 
@@ -55,6 +63,36 @@ class PriceReply(Computed):
     trades: list[dict[str, Any]]
     deltas: dict[str, float] | None = None
     greeks: dict[str, Any] | None = None
+    trade_deltas: Matrix | None = None
+    trade_greeks: Matrix | None = None
+    gamma: Matrix | None = None
+    by: Matrix | None = None
+    hedge: list[dict[str, Any]] | None = None
+    cashflows: list[dict[str, Any]] | None = None
+    notes: list[str]
+    warnings: list[str]
+
+
+class ScenariosReply(Computed):
+    """As `jaxrates scenarios --json`. From `var` on, the figures need `history`."""
+
+    totals: list[float] = Field(description="The book's profit in each scenario.")
+    pnl: Matrix = Field(description="Scenarios × trades.")
+    by: Matrix | None = Field(None, description="Labels × scenarios.")
+    notes: list[str]
+    warnings: list[str]
+    var: float | None = Field(None, description="A loss is positive, as in `shortfall`.")
+    shortfall: float | None = None
+    var_by: Matrix | None = None
+    shifts: Matrix | None = Field(None, description="Dates × quotes, in bp.")
+
+
+class ExplanationReply(Computed):
+    """As `jaxrates explain --json`."""
+
+    total: dict[str, float]
+    trades: list[dict[str, Any]]
+    by: Matrix | None = None
     notes: list[str]
     warnings: list[str]
 

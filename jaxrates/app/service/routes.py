@@ -78,7 +78,7 @@ def _warm(model: dict[str, Any]) -> None:
 def create_app(token: str | None = None, worker: WorkerSettings | None = None) -> FastAPI:
     warming = threading.Thread(target=_warm_up, daemon=True)
     pricing = PricingLane("pricing", lanes.PRICING_QUEUE, min(usable_cores(), 4))
-    bermudans = PricingLane("Bermudan", lanes.BERMUDAN_QUEUE, 1)
+    bermudans = PricingLane("slow", lanes.BERMUDAN_QUEUE, 1)
     calibration = CalibrationLane(worker or WorkerSettings())
 
     @contextlib.asynccontextmanager
@@ -124,6 +124,7 @@ def create_app(token: str | None = None, worker: WorkerSettings | None = None) -
             _COMPILATIONS.trim()
             # A Bermudan can take a thousand times as long as a swap, which must not wait behind it.
             slow = route.lane == "Bermudan" or inputs.has_types(body.get("trades", ()), CALLABLE)
+            slow |= inputs.is_detailed(body)
             return _reply(await (bermudans if slow else pricing).run(answer, body))
 
         endpoint.__annotations__["request"] = Annotated[route.body, Body(examples=[route.example])]

@@ -12,8 +12,10 @@ from jaxrates.app import runtime
 from jaxrates.app.commands.calibrate import Calibrate
 from jaxrates.app.commands.convexity import Convexity
 from jaxrates.app.commands.estimate import Estimate
+from jaxrates.app.commands.explain import Explain
 from jaxrates.app.commands.futures import Futures
 from jaxrates.app.commands.price import Price
+from jaxrates.app.commands.scenarios import Scenarios
 from jaxrates.app.commands.series import Series
 from jaxrates.app.request import Document, Option, Request
 from jaxrates.app.service import examples, fields, inputs, replies
@@ -57,6 +59,8 @@ ROUTES = {
         Route(Futures, examples.FUTURES, replies.FuturesReply, "calibration"),
         Route(Series, examples.SERIES, replies.SeriesReply, "calibration"),
         Route(Estimate, examples.ESTIMATE, replies.EstimateReply, "calibration"),
+        Route(Scenarios, examples.SCENARIOS, replies.ScenariosReply, "Bermudan"),
+        Route(Explain, examples.EXPLANATION, replies.ExplanationReply, "Bermudan"),
     )
 }
 
@@ -74,7 +78,8 @@ def filled(kind: type[Request], body: inputs.Body) -> Request:
 def answer(kind: type[Request], body: inputs.Body) -> str:
     try:
         request = filled(kind, body)
-        reply = _naming_fields(request.document(request.run())) | runtime.computed_on()
+        inputs.require_small(result := request.run())
+        reply = _naming_fields(request.document(result)) | runtime.computed_on()
     except InputError as error:
         raise InputError(": ".join([*getattr(error, "__notes__", ()), str(error)])) from None
     return to_json(reply, inf_nan_mode="null", fallback=lambda array: array.tolist()).decode()
