@@ -187,6 +187,7 @@ TIES = Form(list[str], "Ties", "NAME=OTHER", _by_name(lambda name, _: name.strip
 BOUNDS = Form(list[str], "", "NAME=LOW:HIGH", _by_name(_pair))
 NAMES = Form(list[str], "Names", "NAME,...", lambda names, *_: ",".join(names).split(","))
 PATHS = Form(int, "Paths", "N")
+PRIORS = Form(list[str], "Priors", "NAME=CENTRE:DISTANCE", _by_name(_pair))
 MODEL = Form(Path, "SupportedModel", "FILE")
 
 # Tables that a request reads itself, as that depends on its index.

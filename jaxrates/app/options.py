@@ -224,6 +224,12 @@ class ModelChoice(Volatilities):
     bounds: dict[str, tuple[float, float]] = flag(
         "Bounds of parameters.", {}, forms.BOUNDS, "--bound"
     )
+    priors: dict[str, tuple[float, float]] = option(
+        "A parameter's centre, and the distance from it that costs as much as 1 bp of error.",
+        {},
+        forms.PRIORS,
+        "--prior",
+    )
     robust: bool = option("Let errors beyond 5 bp, such as bad marks, count for less.", False)
 
     @property

@@ -45,6 +45,7 @@ def show(study: Study) -> None:
     )
     if "vega" in tables:
         _vega(tables["vega"], study)
+        _refitted(tables["refitted"])
     for advice in study.advice:
         print_text()
         print_text(flagged(advice))
@@ -67,6 +68,32 @@ def show_strip(study: Study) -> None:
         dict.fromkeys(_FIGURES, "z.2f") | dict.fromkeys(changes, "z.3f"),
     )
     _explain_range(study)
+    if priced := [row for row in rows if np.isfinite(row.get("price", np.nan))]:
+        _beside_market(priced)
+
+
+def _beside_market(rows: list[dict[str, Any]]) -> None:
+    columns = ["market", "model A", "A less market", HULL_WHITE.name]
+    figures = [
+        (x["market_bp"], x["convexity_bp"], x["convexity_bp"] - x["market_bp"], x["hull_white_bp"])
+        for x in rows
+    ]
+    lines = [
+        (row["contract"], f"{row['price']:.4f}", f"{row['forward']:8.4%}", *own)
+        for row, own in zip(rows, figures, strict=True)
+    ]
+    _table(
+        "Convexity that the futures' prices imply, beside the models', in bp",
+        [*lines, ("mean", "", "", *np.mean(figures, axis=0))],
+        ["contract", "price", "forward", *columns],
+        "z.2f",
+    )
+    caveat = (
+        "The market's figure is the price's rate less the curve's forward rate. It holds any gap "
+        "in time between the futures and the swaps, and the error of the curve between its swaps. "
+        "Those are often a few bp, so one day can test the level but cannot rank the models."
+    )
+    _notes([caveat])
 
 
 def plot(study: Study, path: Path) -> None:
@@ -75,7 +102,7 @@ def plot(study: Study, path: Path) -> None:
 
     fit, sources, history = study.fit, study.evidence.sources, study.evidence.history
     correlated = history is not None and history.moments != "variance"
-    peer = G2.name if correlated else HULL_WHITE.name
+    peer = study.rival or (G2.name if correlated else HULL_WHITE.name)
     shown = [study.name, peer if peer in study.candidates else HULL_WHITE.name]
     fits, panels = {name: study.candidates[name].fit for name in shown}, []
     for k, (source, target) in enumerate(sources.items()):
@@ -103,14 +130,20 @@ def _fits(study: Study) -> None:
     rows = [(labels.get(name, name), *row) for name, row in values.items()]
     columns = ["parameter", "value", "standard error", "status"][: 3 + any(x[3] for x in rows)]
     _table(study.name, rows, columns, {"value": ".4g", "standard error": ".2g"})
+    _notes(prior.describe(labels.get(name, name)) for name, prior in fit.priors.items())
     _notes([*meanings(fit.model), *study.pointers])
 
     errors = [
-        (letters[name], _short(name, study), *map(show_error, fit.parts, one.fit.errors.values()))
+        (
+            letters[name],
+            _short(name, study),
+            len(one.fit.parameters),
+            *map(show_error, fit.parts, one.fit.errors.values()),
+        )
         for name, one in study.candidates.items()
     ]
     headers = [name.removeprefix("yield ") if len(fit.errors) > 1 else name for name in fit.errors]
-    _table("Root mean square error", errors, ["", "model", *headers])
+    _table("Root mean square error", errors, ["", "model", "parameters", *headers])
     _notes(
         f"{letters[name]} has {_values(one.fit)}."
         for name, one in study.candidates.items()
@@ -154,14 +187,22 @@ def _figures(row: dict[str, Any], letters: dict[str, str]) -> tuple[Any, ...]:
 
 def _explain_range(study: Study) -> None:
     letters, limit = _letters(study), f"at most {ABOUT_AS_WELL:g} times its error"
-    close = ", ".join(letters[name] for name in study.close)
+    priced = [name for name in study.close if study.candidates[name].bp is not None]
+    close = ", ".join(letters[name] for name in priced)
     spread = (
         "The lowest and highest show how much the choice of model matters: they are over those "
         f"that converged with {limit} ({close})."
         if len(study.close) > 1
-        else f"So do the lowest and highest, as no other model above converged with {limit}."
+        else f"The lowest and highest are A's, as no other model above converged with {limit}."
     )
-    _notes([f"The standard error takes model A as given. {spread}"])
+    for name in study.close:
+        if name not in priced:
+            spread += flagged(f" They leave out {letters[name]}, which `compare=True` takes in.")
+    meaning = (
+        "The standard error takes model A as given, and shows only how well the fit pins its "
+        "parameters down. It is not the distance to a market price, which can be far larger."
+    )
+    _notes([meaning, spread])
 
 
 def _short_period(period: str) -> str:
@@ -176,9 +217,9 @@ def _letters(study: Study) -> dict[str, str]:
 
 
 def _short(name: str, study: Study) -> str:
-    """Another minimum goes by its number alone."""
-    rest = name.removeprefix(f"{study.name}, minimum")
-    return name if rest == name else f"the same, at minimum{rest}"
+    """Another fit of the same model goes by its difference alone."""
+    name = name.replace(f"{study.name}, without priors", "the same, without priors")
+    return name.replace(f"{study.name}, minimum", "the same, at minimum")
 
 
 def _table(title: str, rows: Any, columns: list[str], formats: Any = ".4g") -> None:
@@ -200,7 +241,7 @@ def _values(fit: Fit) -> str:
         else:
             values = [fit.parameters[entry].value for entry in entries]
             parts.append(f"{_single(name)} from {min(values):.3g} to {max(values):.3g}")
-    return ", ".join(parts)
+    return ", ".join(parts) + ("" if fit.converged else ", where its search stopped short")
 
 
 def _single(name: str) -> str:
@@ -226,6 +267,13 @@ def _comparison(table: Any, study: Study) -> None:
 def _rolling(table: Any) -> None:
     shown = table.drop(columns="warnings").reset_index()
     _table("Rolling windows, by their last date", shown.itertuples(index=False), list(shown))
+
+
+def _refitted(table: Any) -> None:
+    if len(table):
+        title = "The book's change when a parameter rises by 0.01"
+        columns = ["parameter", "the others held", "the others refitted to the same quotes"]
+        _table(title, table.itertuples(), columns, "z,.2f")
 
 
 def _vega(table: Any, study: Study) -> None:

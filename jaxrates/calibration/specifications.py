@@ -9,10 +9,10 @@ import numpy as np
 from jaxrates.calibration.target import Target
 from jaxrates.calibration.targets.history import HistoryTarget
 from jaxrates.errors import InputError
-from jaxrates.model.curves import Curve
+from jaxrates.model.curves import Curve, FlatCurve
 from jaxrates.model.drivers import Brownian, OrnsteinUhlenbeck
 from jaxrates.model.kernels import Exponential, RiemannLiouville, Tempered
-from jaxrates.model.model import Model
+from jaxrates.model.model import Model, dynamics_parameters
 from jaxrates.model.theta import Theta
 from jaxrates.model.volatility import Decaying, Piecewise
 
@@ -144,6 +144,18 @@ def peers(specification: Specification) -> tuple[Specification, ...]:
     return tuple(
         one._replace(volatility=specification.volatility) for one in (HULL_WHITE, POWER_LAW, G2)
     )
+
+
+def strongest_rival(
+    specification: Specification, targets: Sequence[Target], knots: Sequence[float] | None
+) -> Specification | None:
+    """G2++ with the same kind of σ, for a model with a hump on options, two for each parameter."""
+    if specification.driver != "ou" or not _option_lives(targets):
+        return None
+    rival = G2._replace(volatility=specification.volatility)
+    model = rival.model(FlatCurve(0.0), horizon(targets), knots)
+    count = sum(np.size(model.parameters[name]) for name in dynamics_parameters(model))
+    return rival if 2 * count <= sum(np.isfinite(one.observed).sum() for one in targets) else None
 
 
 def standard(targets: Sequence[Target]) -> tuple[Specification, ...]:

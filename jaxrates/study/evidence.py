@@ -116,6 +116,7 @@ def from_market(
     theta: str | None = None,
     cap_clock: Any = "average",
     all_strikes: bool = False,
+    interpolation: str = "log-linear",
 ) -> Evidence:
     """One day's quotes, as the readers give them. With `theta`, the curve is a target too.
 
@@ -133,7 +134,7 @@ def from_market(
             f"{market.index.name} is a term rate: give the overnight rate as `index=`, and its own "
             "quotes as `projection=`"
         )
-    built = _curve(market, quotes, remarks)
+    built = _curve(market, quotes, remarks, interpolation)
     curve, found, projected = built.curve, {}, {}
     underlying: dict[str, Any] = {"index": market.index}
     if projection and swaptions is None and caps is None:
@@ -145,7 +146,7 @@ def from_market(
                 f"`projection=` is in {term.index.currency}, but {market.index.name} (`index=`) "
                 f"is in {market.index.currency}"
             )
-        projected[term.index.name] = _curve(term, table, remarks, built).curve
+        projected[term.index.name] = _curve(term, table, remarks, interpolation, built).curve
         if len(projected) == 1:
             underlying = {"index": term.index, "projection": projected[term.index.name]}
     if len(projected) > 1:
@@ -181,7 +182,9 @@ def from_market(
     return Evidence(found, given, notes, warnings, iso(market.today), market.index.name, projected)
 
 
-def _curve(market: Market, quotes: CurveQuotes, remarks: Any, discount: Any = None) -> Any:
+def _curve(
+    market: Market, quotes: CurveQuotes, remarks: Any, interpolation: str, discount: Any = None
+) -> Any:
     from jaxrates.io.inputs import CurveOptions, load_curve
 
     if quotes.has_futures:
@@ -189,7 +192,7 @@ def _curve(market: Market, quotes: CurveQuotes, remarks: Any, discount: Any = No
             "a calibration's curve is built from swaps alone, as a future's convexity depends on "
             "the model being fitted: give the futures as a target (`futures=`)"
         )
-    built = load_curve(market, quotes, None, CurveOptions(), remarks, discount)
+    built = load_curve(market, quotes, None, CurveOptions(interpolation), remarks, discount)
     what = "reprices its {} swaps" if quotes.kind == "quotes" else "goes through its {} nodes"
     name, day = market.index.name, iso(market.today)
     remarks.keep([f"The {name} curve of {day} {what.format(len(quotes.names))}."])

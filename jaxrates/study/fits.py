@@ -10,16 +10,20 @@ from jaxrates.calibration.diagnostics import comparison_row
 from jaxrates.calibration.fit import Fit, show_error
 from jaxrates.calibration.later import LaterError, later_error
 from jaxrates.calibration.nested import special_case
+from jaxrates.calibration.parameters import is_volatility
 from jaxrates.calibration.search import calibrate
 from jaxrates.calibration.specifications import (
+    CLOSEST,
     G2,
     HULL_WHITE,
     POWER_LAW,
+    RECOMMENDED,
     Specification,
     peers,
     recommended_for,
     require_steps,
     standard,
+    strongest_rival,
 )
 from jaxrates.calibration.target import Target
 from jaxrates.calibration.targets.history import HistoryTarget
@@ -50,7 +54,7 @@ class Candidate(NamedTuple):
     """A fit in a study.
 
     Attributes:
-        bp: Its convexity adjustments, or None if it fits too poorly for them to be of use.
+        bp: Its convexity adjustments, or None if it fits too poorly, or only its error is wanted.
         later: Its errors on a later period, for a fit to a history's correlations.
     """
 
@@ -66,7 +70,7 @@ class Study:
     Attributes:
         candidates: By name. The first is the fit that was asked for, and one is Hull-White's.
         greeks: The derivatives of the first's convexity adjustments, in bp.
-        tables: Those of `comparison`, `rolling` and `vega` that were asked for.
+        tables: Those of `comparison`, `rolling`, `vega` and `refitted` that were asked for.
     """
 
     evidence: Evidence
@@ -87,6 +91,12 @@ class Study:
     @property
     def hull_white(self) -> Fit:
         return self.candidates[HULL_WHITE.name].fit
+
+    @property
+    def rival(self) -> str | None:
+        """The name of the strongest rival, if there is one."""
+        rival = strongest_rival(self.specification, self.evidence.targets, self.evidence.knots)
+        return rival and rival.name
 
     @property
     def close(self) -> list[str]:
@@ -111,18 +121,31 @@ class Study:
     @property
     def advice(self) -> list[str]:
         history = self.evidence.history
+        if history is None and self.specification in (RECOMMENDED, CLOSEST) and self.rival:
+            return self._advice_on_options(self.candidates[self.rival].fit)
         if self.specification == recommended_for(self.evidence.targets) and (
             history is None or history.moments != "variance"
         ):
             return []
         return ["The model that has fitted markets best is `recommended=True`."]
 
+    def _advice_on_options(self, rival: Fit) -> list[str]:
+        prior = "a prior (`priors=`) of H_1=1.3:0.4"
+        if self.specification == CLOSEST:
+            is_free = "H_1" in self.fit.parameters.keys() - self.fit.priors.keys()
+            return [f"With two factors H may jump to another minimum: give {prior}."] * is_free
+        if self.rates is not STANDARD_RATES or rival.rmse >= self.fit.rmse:
+            return []
+        return [f"G2++ fits these quotes better. For a closer fit, try `factors=2` and {prior}."]
+
     @property
     def warnings(self) -> list[str]:
         fit, rival = self.fit, self.hull_white
         warnings = [*self.evidence.warnings, *fit.warnings]
         for name, one in self.candidates.items():
-            if one.fit is not fit and not one.fit.converged:
+            # On options G2++ often has no minimum, as its factors merge. Its error is still fair.
+            expected = name == self.rival and self.evidence.history is None
+            if one.fit is not fit and not one.fit.converged and not expected:
                 warnings.append(f"The {name} fit beside it did not converge.")
             if one.later and not one.later.fit.converged:
                 warnings.append(
@@ -141,7 +164,7 @@ class Study:
         priced = {name: one.bp for name, one in self.candidates.items() if one.bp is not None}
         stderr, close, rows = self.fit.stderr(self.greeks), self.close, []
         for k, labels in enumerate(self.rates.rows):
-            by_model = {name: priced[name][k] for name in close}
+            by_model = {name: priced[name][k] for name in close if name in priced}
             low, high = (pick(by_model, key=by_model.__getitem__) for pick in (min, max))
             spread = {"low": by_model[low], "high": by_model[high]}
             figures = {
@@ -172,7 +195,8 @@ class Study:
         warnings = (*self.evidence.warnings, *(f"`vega=`: {text}" for text in risk.warnings))
         evidence = dataclasses.replace(self.evidence, warnings=warnings)
         vega = self.fit.quote_risk(risk.greeks or {})
-        return dataclasses.replace(self, evidence=evidence).with_table("vega", vega)
+        found = dataclasses.replace(self, evidence=evidence).with_table("vega", vega)
+        return found.with_table("refitted", _refitted(self.fit, risk.greeks or {}))
 
     def to_dict(self) -> dict[str, Any]:
         """What `jaxrates calibrate --json` prints."""
@@ -230,7 +254,7 @@ def fit(
         knots: The years at which a piecewise σ steps.
         fixed: The values of parameters to hold.
         compare: Also fit all the standard models.
-        **options: Those of `calibrate`, such as `bounds` and `robust`.
+        **options: Those of `calibrate`, such as `bounds`, `priors` and `robust`.
 
     Returns:
         A study. Its `fit` and `hull_white` are each a `Fit`, and it has `notes` and `warnings`.
@@ -283,6 +307,7 @@ def study(
     wanted = [HULL_WHITE, *([POWER_LAW, G2] if correlated else [])]
     wanted += standard(evidence.targets) if compare else ()
     nestable = not fixed and not any(target.fits_theta for target in evidence.targets)
+    strongest = strongest_rival(specification, evidence.targets, evidence.knots)
     cases = {
         one: case
         for one in (*peers(specification), *wanted)
@@ -290,6 +315,9 @@ def study(
     }
     free = [one for one in peers(specification) if one in cases]
     chosen = list(dict.fromkeys([specification, *free, *wanted]))
+    # Unless it is asked for or costs no new program, the strongest rival shows only its error.
+    unpriced = [strongest] if strongest and strongest not in chosen else []
+    chosen += unpriced
 
     def fitted(start: Model, **settings: Any) -> Candidate:
         fit = calibrate(start, evidence.targets, **loss, **settings)
@@ -316,15 +344,32 @@ def study(
     candidates = {specification.name: found[specification]}
     for k, rival in enumerate(own.rivals, start=2):
         candidates[f"{specification.name}, minimum {k}"] = Candidate(rival)
+    if own.priors:
+        alone_by_quotes = fitted(model, fixed=list(fixed), **options | {"priors": None})
+        candidates[f"{specification.name}, without priors"] = alone_by_quotes
     candidates |= {one.name: found[one] for one in chosen}
     for name, one in candidates.items():
-        if name == HULL_WHITE.name or _is_close(one.fit, own):
+        is_priced = _is_close(one.fit, own) and all(name != x.name for x in unpriced)
+        if name == HULL_WHITE.name or is_priced:
             # With the same Greeks, a model of the same form needs no program of its own.
             wrt = own.names if one.fit.names == own.names else ()
             candidates[name] = one._replace(bp=rates.convexity(one.fit.model, wrt))
     done = Study(evidence, specification, candidates, rates, rates.greeks(own.model, own.names))
     ranked = compare and rates is STANDARD_RATES  # A strip needs only the range over the models.
     return done.with_table("comparison", _comparison(done)) if ranked else done
+
+
+def _refitted(fit: Fit, greeks: Mapping[str, Any]) -> "pd.DataFrame":
+    """A value's change when a parameter other than σ rises by 0.01, two ways."""
+    import pandas as pd
+
+    rows = [
+        (name, greeks[name], sum(np.sum(greeks[x] * y) for x, y in fit.refit_slopes(name).items()))
+        for name in fit.names
+        if name in fit.parameters and not is_volatility(name)
+    ]
+    table = pd.DataFrame(rows, columns=["parameter", "others_held", "others_refitted"])
+    return 0.01 * table.set_index("parameter").astype(float)
 
 
 def held(fit: Fit) -> dict[str, float]:
@@ -366,6 +411,7 @@ def _is_close(other: Fit, fit: Fit) -> bool:
 def _summary(fit: Fit) -> dict[str, Any]:
     return {
         "parameters": {name: one._asdict() for name, one in fit.parameters.items()},
+        "priors": {name: one._asdict() for name, one in fit.priors.items()},
         "rmse": fit.rmse,
         "errors": fit.errors,
         "converged": fit.converged,

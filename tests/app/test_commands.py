@@ -1,5 +1,6 @@
 import dataclasses
 import importlib.util
+import re
 import subprocess
 import sys
 
@@ -96,7 +97,12 @@ def test_swaptions_with_a_comparison_a_vega_and_plots(run, files, monkeypatch):
     [option] = jxr.price("book.csv", date="2025-06-02", model="model.json").trades.itertuples()
     per_bp = option.pv / option.normal_volatility / 1e4
     assert sum(row["risk"] for row in found["vega"]) == pytest.approx(per_bp, rel=0.03)
+    # Refitted, the option's own quote holds its value, whatever H is.
+    [H] = found["refitted"]
+    assert H["parameter"] == "H"
+    assert abs(H["others_refitted"]) < 0.2 * abs(H["others_held"])
     text = run(f"{line} --plot fit.pdf")
+    assert "the others refitted" in text
     assert "left out" in text
     assert "rises by 1 bp" in text
 
@@ -155,12 +161,16 @@ def test_a_recommended_fit_to_swaptions_has_a_range_over_models(run, usd):
         assert spread["by_model"][peer] == pytest.approx(other["convexity_bp"], rel=1e-3)
         assert [spread["low"], spread["high"]] == sorted(spread["by_model"].values())
         assert spread["by_model"][spread["low_model"]] == spread["low"]
+    rival = found["models"][-1]
+    assert (rival["model"], len(rival["parameters"])) == ("G2++, piecewise σ", 15)
+    assert rival["rmse"] == pytest.approx(2.24, abs=0.02)
     with pytest.warns(UserWarning, match="saved for 2024-03-19"):
         jxr.load("model.json", date="2024-03-20")
 
     text = run(f"calibrate {usd} --recommended")
     assert_fits_the_page(text)
     assert all(x in text for x in ("sigma 0-0.25y", "sigma 2-5y +1bp", "sigma 20y+", "in float64"))
+    assert re.search(r"G2\+\+, piecewise σ +15 +2.2", text)
     assert_fits_the_page(run("convexity --model model.json"))
 
 
@@ -233,6 +243,66 @@ def test_the_strip_is_what_a_book_of_those_futures_gets(run, files, tmp_path):
     H = float(model.parameters["H"])
     np.testing.assert_allclose(strip["H +0.01"], 50 * (bp(H=H + 1e-4) - bp(H=H - 1e-4)), rtol=1e-3)
     assert {"sigma 0-3y +1bp", "sigma 3y+ +1bp", "hull_white_bp", "stderr"} <= set(strip)
+
+
+@pytest.mark.slow
+def test_a_prior_is_reported_beside_the_fit_without_it(run, files):
+    line = f"calibrate --swaptions vols.csv {DAY}"
+    free, found = run(f"{line} --json"), run(f"{line} --prior H=0.2:0.01 --json")
+    H, prior = found["parameters"]["H"]["value"], found["priors"]["H"]
+    assert 0.2 < H < free["parameters"]["H"]["value"]
+    assert prior["cost"] == pytest.approx((H - 0.2) / 0.01)
+    misses = [row["residual"] for row in found["residuals"]]
+    assert found["rmse"] == pytest.approx(np.sqrt(np.mean(np.square(misses))))
+    without = found["models"][1]
+    assert without["model"].endswith("without priors")
+    assert without["rmse"] == pytest.approx(free["rmse"])
+    text = run(f"{line} --prior H=0.2:0.01")
+    assert f"decides {prior['share']:.0%} of H" in text
+    assert "the same, without priors" in text
+
+
+@pytest.mark.slow
+def test_futures_prices_give_back_the_convexity_that_is_in_them(run, files):
+    codes, planted = ["SR3U25", "SR3H26", "SR3U26"], np.array([0.5, -1.0, 25.0])
+    curve = jxr.build_curve("ois.csv", date="2025-06-02", interpolation="cubic")
+    days = np.array([[107, 198], [289, 380], [471, 562]])  # to each period's start and end
+    start, end = np.asarray(curve.discount(days / 365)).T
+    prices = 100 - 100 * (start / end - 1) * 360 / 91 - planted / 100
+    written = {"contract": ["SR3U5", "SR3H6", "SR3U26", "SR1N25"], "price": [*prices, 95.7]}
+    pd.DataFrame(written).to_csv("prices.csv", index=False)
+
+    line = f"futures --swaptions vols.csv {DAY} --knots 3 --contracts 6 --futures prices.csv"
+    text = run(f"{line} --out strip.csv")
+    assert_fits_the_page(text)
+    for words in ("A less market", "in the strip: SR1N25", "Warning: SR3U26's price is 2"):
+        assert words in text
+    market = pd.read_csv("strip.csv", index_col="contract").market_bp
+    assert market.dropna().to_dict() == pytest.approx(dict(zip(codes, planted, strict=True)))
+    assert run(f"{line} --json")["futures"][0]["market_bp"] is None
+
+    target = jxr.targets.swaptions(jxr.read_swaption_volatilities("vols.csv"), "2025-06-02")
+    given = {"prices": dict(zip(codes, prices, strict=True)), "knots": [3]}
+    found = jxr.study.futures(target, curve, "2025-06-02", 6, **given)
+    np.testing.assert_allclose(found.table().market_bp, market, rtol=1e-6)
+    flat = jxr.build_curve("ois.csv", date="2025-06-02")
+    assert "cubic" in jxr.study.futures(target, flat, "2025-06-02", 6, **given).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("prices", "message"),
+    [
+        ({"5Y": 0.04}, "must all be of contracts, got '5Y'"),
+        ({"SR3U25": 0.041}, "the price of SR3U25 is 0.041"),
+        ({"SR3U25": np.nan}, "the price of SR3U25 is nan"),
+        ({"SR3U25": 95.9, "SR3U5": 95.8}, "SR3U25 has more than one price"),
+        ({"SR3U29": 95.9}, "no future has a price among the contracts SR3M25 to SR3H26"),
+    ],
+)
+def test_bad_futures_prices_are_refused_before_the_fit(prices, message):
+    target = jxr.Target(lambda model: model.parameters["H"], [0.01])
+    with pytest.raises(jxr.InputError, match=message):
+        jxr.study.futures(target, jxr.FlatCurve(0.04), "2025-06-02", 4, prices=prices)
 
 
 @pytest.mark.slow

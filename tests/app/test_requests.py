@@ -131,6 +131,11 @@ def test_the_recommended_fit_and_the_strip_of_futures():
     [factor] = fit["model"]["factors"]
     assert (factor["driver"]["type"], factor["driver"]["sigma"]["times"]) == ("ou", [2])
     assert (fit["model"]["date"], fit["model"]["index"]) == (DATE, "SOFR")
+    prices = [{"instrument": "SR3Z5", "quote": 95.95}]
+    beside, _ = ask("futures", examples.FUTURES | {"futures": prices})["futures"]
+    assert beside["market_bp"] == pytest.approx(405 - 1e4 * beside["forward"])
+    led = ask("series", examples.SERIES | {"priors": {"H": [1.1, 1e-4]}})["days"][0]
+    assert led["parameters"]["H"]["value"] == pytest.approx(1.1, abs=1e-4)
     strip = ask("futures", examples.FUTURES)
     assert strip["rmse"] == pytest.approx(fit["rmse"])
     assert [row["contract"] for row in strip["futures"]] == examples.FUTURES["contracts"]

@@ -61,6 +61,17 @@ def test_the_recommended_specification_beats_g2_by_a_quarter(markets):
 
 
 @pytest.mark.slow
+def test_a_second_factor_with_a_prior_beats_g2_with_the_same_steps(markets):
+    # G2++ reaches 2.24 and 1.82 bp.
+    for (curve, target), limit in zip(markets, [1.0, 1.3], strict=True):
+        model = jxr.recommended_model(curve, target, factors=2)
+        fit = jxr.calibrate(model, target, priors={"H_1": (1.3, 0.4)})
+        assert fit.converged
+        assert fit.rmse < limit
+        assert fit.parameters["H_1"].value > 0.8
+
+
+@pytest.mark.slow
 def test_the_model_reprices_dated_swaptions_with_the_reported_residuals(fit):
     quoted = QUOTES.stack().dropna()
     trades = pd.DataFrame(list(quoted.index), columns=["expiry", "tenor"])

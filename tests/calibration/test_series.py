@@ -186,6 +186,7 @@ def test_held_parameters_miss_later_quotes_by_what_the_model_has_moved(clean):
         ({"model": "recommended"}, "expected a Model"),
         ({"index": "EURIBOR6M"}, "must be an overnight one"),
         ({"fixed": "alpha"}, "cannot fix 'alpha'"),
+        ({"priors": {"H_1": (1.3, 0.4)}}, "cannot put a prior on 'H_1'"),
         ({"robust": -1}, "positive residual"),
     ],
 )
@@ -237,6 +238,14 @@ def test_the_command_prints_saves_and_plots(command, table, tmp_path):
     assert list(saved) == list(table)
     np.testing.assert_allclose(saved.H[1:], table.H[1:], rtol=1e-5)
     assert (tmp_path / "days.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_a_prior_pulls_every_date_and_its_share_is_saved(command, table):
+    out, _ = command("--from 2025-06-03 --recommended --prior H=1:1e-4 --out days.csv")
+    assert "Its prior decides 100% of H" in out
+    saved = pd.read_csv("days.csv").query("converged")
+    assert len(saved) == table.converged[1:].sum()
+    np.testing.assert_allclose(saved[["H", "H_prior_share"]], 1, atol=1e-3)
 
 
 def test_a_longer_series_is_summarised(command, monkeypatch):
@@ -295,6 +304,7 @@ def test_an_interruption_of_the_last_write_loses_no_date():
     [
         ("--out days.txt", 2, "--out takes"),
         ("--out vols.csv", 2, "already in use"),
+        ("--prior H=1.3", 2, "--prior needs finite numbers in NAME=CENTRE:DISTANCE"),
         ("--recommended --driver brownian", 2, "other flags name another model"),
         ("--volatility constant --knots 1", 2, "piecewise"),
         ("--from 2025-06-10 --to 2025-06-10", 1, "no date could be fitted"),

@@ -87,6 +87,7 @@ class Calibrate(
         book = self.book(self.vega) if self.vega else None
         wanted = specified(evidence, self.recommended, **parts)
         search: dict[str, Any] = {"bounds": self.bounds, "robust": self.robust}
+        search["priors"] = self.priors
         limits: dict[str, Any] = {"starts": self.starts, "max_steps": self.max_steps}
         found = study(evidence, wanted, self.fixed, compare=self.compare, **search, **limits)
         if self.history and self.window is not None:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxrates.app import forms, options
-from jaxrates.app.request import REQUIRED, flag, option
+from jaxrates.app.request import REQUIRED, Value, flag, option
 from jaxrates.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,21 +21,29 @@ class Futures(options.OptionQuotes, options.Indexed):
         20,
         forms.CONTRACTS,
     )
+    futures: Value = option(
+        "The day's futures prices, whose implied convexity is shown beside the model's. They are "
+        "not fitted.",
+        None,
+        forms.FUTURES,
+    )
+    futures_unit: options.Unit | None = flag("Of futures quoted as rates.", needs="futures")
     out: Path | None = flag("Write the table to CSV or xlsx.", None, forms.TABLE_OUTPUT)
 
     def run(self) -> "Study":
-        from jaxrates.calibration.specifications import RECOMMENDED
+        from jaxrates.io.inputs import CurveOptions, read_curve_quotes
         from jaxrates.market.conventions import Market
         from jaxrates.study.evidence import combined
-        from jaxrates.study.fits import study
-        from jaxrates.study.strip import strip
+        from jaxrates.study.strip import strip_study
 
         if self.swaptions is None and self.caps is None:
             raise InputError("convexity comes from volatility: give `swaptions=` or `caps=`")
-        index = self.overnight
-        rates = strip(Market(self.date, index, self.past.get(index.name)), self.contracts)
-        evidence = combined([self.market()], knots=self.knots)
-        return study(evidence, RECOMMENDED, rates=rates, compare=self.compare)
+        market = Market(self.date, self.overnight, self.past.get(self.overnight.name))
+        reading = CurveOptions(unit=self.futures_unit, date_order=self.date_order)
+        prices = self.futures and read_curve_quotes(self.futures, self.overnight, reading)
+        day = self.market(interpolation="cubic" if prices else "log-linear")
+        evidence = combined([day], knots=self.knots)
+        return strip_study(evidence, market, self.contracts, prices, self.compare)
 
     def command(self) -> None:
         from jaxrates.app import report

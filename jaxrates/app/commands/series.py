@@ -71,6 +71,7 @@ class Series(options.ModelChoice, options.History, options.Indexed, options.Plot
             list(self.fixed),
             self.bounds,
             self.robust,
+            self.priors,
         )
 
     def document(self, result: "series.Series", days: "list[Day] | None" = None) -> Document:
@@ -104,7 +105,7 @@ class Series(options.ModelChoice, options.History, options.Indexed, options.Plot
         from jaxrates.calibration.specifications import POWER_LAW, RECOMMENDED
 
         wanted = (RECOMMENDED if self.recommended else POWER_LAW)._replace(**self.parts)
-        if self.only_recommended and wanted != RECOMMENDED:
+        if self.only_recommended and wanted._replace(factors=1) != RECOMMENDED:
             raise InputError(
                 f"--recommended is {RECOMMENDED.name}, but other flags name another model"
             )
@@ -175,6 +176,12 @@ def _show(days: list["Day"], about: dict[str, Any], model: "Model") -> None:
     print_text(f"{about['specification']}, {days[0].date} to {days[-1].date}", style="bold")
     counts = ", ".join(f"{n} {status}" for status, n in Counter(table["status"]).most_common())
     notes = [*about["notes"], runtime.computed_on_note(), f"Of {len(days)} dates: {counts}."]
+    for name in dict.fromkeys(name for day in days for name in day.priors):
+        shares = table[f"{name}_prior_share"]
+        notes.append(
+            f"Its prior decides {shares.median():.0%} of {name} on the median date, and at most "
+            f"{shares.max():.0%}."
+        )
     if rivals := sum(bool(day.rivals) for day in days):
         notes.append(f"On {rivals} dates another minimum fits about as well: --out has both.")
     print_notes(notes, about["warnings"], width=REPORT_WIDTH)

@@ -42,6 +42,9 @@ Knots = Annotated[list[Time], Field(max_length=12)]
 Values = Annotated[dict[Word, Annotated[float, Field(ge=-1, le=10)]], Field(max_length=20)]
 Ties = Annotated[dict[Word, Word], Field(max_length=20)]
 Weights = Annotated[dict[Word, Annotated[float, Field(ge=0, le=1e6)]], Field(max_length=5)]
+Priors = Annotated[
+    dict[Word, Annotated[list[float], Field(min_length=2, max_length=2)]], Field(max_length=40)
+]
 Contracts = (
     Annotated[int, Field(ge=1, le=MOST_CONTRACTS)]
     | Annotated[list[Word], Field(min_length=1, max_length=MOST_CONTRACTS)]
