@@ -10,7 +10,8 @@ from pathlib import Path
 import jax
 
 import jaxrates as jxr
-from jaxrates.calibration.specifications import POWER_LAW, RECOMMENDED
+from jaxrates.calibration.diagnostics import left_out_error
+from jaxrates.calibration.specifications import CLOSEST, CLOSEST_PRIORS, POWER_LAW, RECOMMENDED
 from jaxrates.io.readers.quotes import read_curve
 from jaxrates.study.evidence import from_market
 from jaxrates.study.fits import study
@@ -29,6 +30,8 @@ def main(folder: str) -> None:
         for fit in (found.fit, *found.fit.rivals, found.candidates[POWER_LAW.name].fit):
             print(fit)
         print(found.convexity()[0], flush=True)
+        closest = jxr.calibrate(evidence.model(CLOSEST), evidence.targets, priors=CLOSEST_PRIORS)
+        print(closest, f"Left out: {left_out_error(closest):.2f} bp", sep="\n", flush=True)
         if index != "SOFR":
             continue
 
