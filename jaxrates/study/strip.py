@@ -74,7 +74,8 @@ def futures(
 
     market = Market(date, index, fixings)
     wanted = [contracts] if isinstance(contracts, str) else contracts
-    quotes = None if prices is None else read_curve_quotes(prices, market.index, CurveOptions())
+    reading = market.index, CurveOptions(), iso(market.today)
+    quotes = None if prices is None else read_curve_quotes(prices, *reading)
     return strip_study(from_targets(targets, curve, knots), market, wanted, quotes, compare)
 
 

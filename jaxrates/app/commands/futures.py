@@ -40,7 +40,9 @@ class Futures(options.OptionQuotes, options.Indexed):
             raise InputError("convexity comes from volatility: give `swaptions=` or `caps=`")
         market = Market(self.date, self.overnight, self.past.get(self.overnight.name))
         reading = CurveOptions(unit=self.futures_unit, date_order=self.date_order)
-        prices = self.futures and read_curve_quotes(self.futures, self.overnight, reading)
+        prices = self.futures and read_curve_quotes(
+            self.futures, self.overnight, reading, self.date
+        )
         day = self.market(interpolation="cubic" if prices else "log-linear")
         evidence = combined([day], knots=self.knots)
         return strip_study(evidence, market, self.contracts, prices, self.compare)
