@@ -2,7 +2,7 @@
 
 python calibration/holding.py DATA_FOLDER [EVERY]
 
-The models are fitted on one date in EVERY (20), and priced later on the later date's curve. A step
+The models are fitted on one date in EVERY (60), and priced later on the later date's curve. A step
 of σ stays the same number of years ahead. The last row holds the quotes themselves, with no model.
 """
 
@@ -29,7 +29,7 @@ HELD = (0, 1, 5, 21)  # in dates of the file
 MODELS = [RECOMMENDED, CLOSEST, STEPPED_G2, HULL_WHITE._replace(volatility="piecewise")]
 
 
-def errors(quotes, curves, specifications=MODELS, every=20, held=HELD) -> pd.DataFrame:
+def errors(quotes, curves, specifications=MODELS, every=60, held=HELD) -> pd.DataFrame:
     """Root mean square errors in bp, by the date of the fit, and by model and days held."""
     run = Series(quotes, curves)
     setups = [run.setup(position) for position in range(len(quotes.dates))]
@@ -71,7 +71,7 @@ def describe(name: str, fits: list[jxr.Fit]) -> None:
     print(table.quantile([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1]).T.round(3).to_string(), flush=True)
 
 
-def main(folder: str, every: str = "20") -> None:
+def main(folder: str, every: str = "60") -> None:
     jax.config.update("jax_enable_x64", True)
     quotes = jxr.read_swaption_history(Path(folder, "usd-daily/swaptions-2017-2023.csv"))
     curves = jxr.read_history(Path(folder, "curves/treasury-1990-2025.csv"), start="2017-01-01")

@@ -10,7 +10,6 @@ from pathlib import Path
 import jax
 
 import jaxrates as jxr
-from jaxrates.calibration.diagnostics import left_out_error
 from jaxrates.calibration.specifications import CLOSEST, CLOSEST_PRIORS, POWER_LAW, RECOMMENDED
 from jaxrates.io.readers.quotes import read_curve
 from jaxrates.study.evidence import from_market
@@ -31,7 +30,7 @@ def main(folder: str) -> None:
             print(fit)
         print(found.convexity()[0], flush=True)
         closest = jxr.calibrate(evidence.model(CLOSEST), evidence.targets, priors=CLOSEST_PRIORS)
-        print(closest, f"Left out: {left_out_error(closest):.2f} bp", sep="\n", flush=True)
+        print(closest, flush=True)
         if index != "SOFR":
             continue
 
