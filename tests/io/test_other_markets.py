@@ -171,6 +171,19 @@ def test_the_valuation_date_is_taken_from_a_history(tmp_path, form):
     np.testing.assert_allclose(jxr.read_history(source).yields, DAYS / 100)
 
 
+def test_a_historys_dates_may_come_last_and_have_a_mean_under_them(tmp_path):
+    last = DAYS.reset_index().iloc[:, ::-1].to_csv(index=False)
+    for text in (last, DAYS.to_csv() + "Mean,4.14,3.94,3.85,4\n"):
+        found = jxr.read_quotes(save(tmp_path, text), date=TODAY).set_index("instrument").quote
+        assert (100 * found).to_dict() == pytest.approx(DAYS.loc[TODAY].to_dict())
+
+
+@pytest.mark.parametrize("first", ["1Yx5Y,abc", "front,99"])
+def test_a_bad_first_row_is_not_taken_for_the_header(tmp_path, first):
+    with pytest.raises(jxr.InputError, match=r"line 2, .* is not a"):
+        jxr.read_swaption_volatilities(save(tmp_path, f"Name,Vol\n{first}\n1Yx10Y,97\n5Yx5Y,95\n"))
+
+
 def test_maturities_are_not_taken_for_a_history(tmp_path):
     text = f"tenor,date,rate\nON,{TODAY},4.3\n1Y,2026-06-12,4.1.\n5Y,2030-06-12,3.8\n"
     with pytest.raises(jxr.InputError, match=r"'4\.1\.' is not a number"):

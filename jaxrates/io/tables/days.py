@@ -93,7 +93,13 @@ def _page_on(page: Page, file: File, day: np.datetime64, order: str | None) -> P
     if table.page.row_word == "column":
         cells[:, others - 1] = ""
     else:
-        cells[np.isin(page.lines, others)] = ""
+        below = np.flatnonzero(
+            (page.lines > table.lines[-1]) & (page.lines <= table.page.lines[-1])
+        )
+        totals = below[cellwise(cells[below], is_number, bool).any(axis=1)]
+        cells[np.isin(page.lines, others)] = cells[totals] = ""
+        if dated.date_column and not repeated:  # Once the row is turned, it would be among quotes.
+            cells[page.lines >= table.page.lines[table.header], dated.date_column] = ""
     # Alone, a date such as 06/10/2025 would read both ways.
     cells[np.isin(cells, list(set(written[dates == day])))] = str(day)
     return replace(page, cells=cells).filled().noting(f"only the quotes of {day} are used.")

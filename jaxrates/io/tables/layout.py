@@ -24,7 +24,8 @@ class Schema(NamedTuple):
         label: What a cell names, such as a date or an instrument, if it can label a row.
         serial: Whether a cell is a label that may also be a number, as Excel's dates are.
         is_header: Whether a row is the header. Without this, the header is above the first label.
-        rank: How good a header a row would be, given the column of labels.
+        rank: How good a header a row would be, given the column of labels. A kind that has this
+            may have several rows of headers, such as a publisher's codes and multipliers.
         runs_across: Whether the labels that a mask marks in this row of a page head columns.
         blocks: How several tables on a page are told apart, if it may have several.
     """
@@ -103,7 +104,7 @@ def _above_labels(page: Page, schema: Schema) -> Table | None:
             return schema.rank and schema.rank(row, column), words, at
 
         header = max(rows, key=merit)
-    while first - 1 > header and _lacks_only_a_label(page.cells[first - 1], column):
+    while first - 1 > header and _is_data(page.cells[first - 1], column, schema):
         first -= 1
     return table_under(page, header, first)
 
@@ -129,7 +130,8 @@ def _possible_headers(cells: np.ndarray, first: int) -> list[int]:
     return [at for at in full if cells[at, 0] not in codes] or full[-1:]
 
 
-def _lacks_only_a_label(row: np.ndarray, column: int) -> bool:
+def _is_data(row: np.ndarray, column: int, schema: Schema) -> bool:
     """Whether a row above the first label is data whose own label is missing or mistyped."""
     label = row[column]
-    return (is_gap(label) or bool(re.search(r"\d", label))) and any(map(is_number, row))
+    may_be_header = schema.rank and not (is_gap(label) or re.search(r"\d", label))
+    return any(map(is_number, row)) and not may_be_header
