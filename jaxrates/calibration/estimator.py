@@ -250,9 +250,10 @@ def _spread(values: Sequence[Any] | np.ndarray, sample: Sample) -> np.ndarray:
     """The jackknife's standard error.
 
     Leaving out a block does not weight the other changes anew. For Student's t, that would move
-    the estimate further by the factor (ν + n + 2)/(ν + n).
+    the estimate further by the factor (ν + n + 2)/(ν + n). Nor does it infer the gaps anew, so the
+    estimate moves by only about the share that is seen.
     """
-    widening = 1 + 2 / (DEGREES + len(sample.maturities))
+    widening = (1 + 2 / (DEGREES + len(sample.maturities))) / sample.seen
     return np.std(values, axis=0) * (len(values) - 1) ** 0.5 * widening
 
 

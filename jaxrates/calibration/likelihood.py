@@ -130,9 +130,25 @@ def _evaluate(problem: Likelihood, layout: Layout, root: Array, u: Array) -> Poi
     mixed = 2 * (X * (B / kept)[:, None]).sum(axis=2)
     noises = outside * (outside + 2 * inside) + product(U * (levels <= 1), U.T) ** 2
     information = jnp.block([[own, mixed.T], [mixed, noises]])
+    penalty, pull = _overlap(G, Q, inverse)
+    loss += penalty
+    gradient += jnp.append((pull[..., None] * slopes).sum(axis=(0, 1)), -(pull * G).sum(axis=1) / 2)
     ties = jax.nn.one_hot(problem.sources, len(u), dtype=u.dtype)
     information = product(ties.T, product(information, ties))
     return Point(u, loss, product(gradient, ties), information, shocks, B / white)
+
+
+def _overlap(G: Array, Q: Array, inverse: Array) -> tuple[Array, Array]:
+    """A small multiple of −log det of the loadings' cosines, and its derivative in G.
+
+    Two exponentials imitate x·e^(−λx) ever better as their rates meet, with σ's that grow without
+    limit and cancel. This barrier stops them while prices still have their digits.
+    """
+    weight = 1e-5 if is_double(G) else 1e-3
+    lengths, pivots = (G * G).sum(axis=0), (inverse * np.eye(len(inverse), dtype=G.dtype)).sum(0)
+    used = pivots != 0
+    pull = jnp.where(used, G / lengths, 0.0) - product(Q, inverse.T)
+    return weight * jnp.log(jnp.where(used, lengths * pivots**2, 1.0)).sum(), 2 * weight * pull
 
 
 class _Search(NamedTuple):

@@ -51,6 +51,7 @@ class Sample(NamedTuple):
         sums: In bp², blocks × maturities × maturities.
         counts: The number of changes in each block.
         squares: Each block's sum of their mean squares, unweighted, which set the level of S.
+        seen: The share of the changes' maturities that are not gaps.
     """
 
     start: np.datetime64
@@ -60,6 +61,7 @@ class Sample(NamedTuple):
     sums: np.ndarray
     counts: np.ndarray
     squares: np.ndarray
+    seen: float = 1.0
 
     @property
     def covariance(self) -> np.ndarray:
@@ -99,8 +101,11 @@ class Moves(NamedTuple):
             )
         spans = self.spans[rows][used]
         step = float(np.diff(spans).astype(int).mean()) / DAYS_A_YEAR
-        sums = _robust_sums(values[used], self.ridge)
-        return Sample(spans[0, 0], spans[-1, 1], self.maturities[columns], step, *sums)
+        sums, counts, squares = _robust_sums(values := values[used], self.ridge)
+        seen = 1 - float(np.isnan(values).mean())
+        return Sample(
+            spans[0, 0], spans[-1, 1], self.maturities[columns], step, sums, counts, squares, seen
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -187,6 +192,11 @@ def measured(history: YieldHistory, all_maturities: bool = False) -> Measured:
             f"Two changes, the larger to {moves.spans[squares.argmax(), 1]}, make {share:.0%} of "
             "the variance. They hardly move the kernel, but they raise σ: check those yields."
         )
+    if (share := (np.abs(moves.values) < LEAST_NOISE**0.5).mean()) > 0.5:
+        warnings.append(
+            f"{share:.0%} of the changes are lost in rounding, which can bias H. Weekly yields may "
+            "serve better."
+        )
     told = (*history.notes, *notes), tuple(dict.fromkeys(warnings))
     return Measured(whole, *last_curve(history), moves, *told)
 
@@ -231,7 +241,7 @@ def _moves(history: YieldHistory, all_maturities: bool) -> tuple[Moves, list[str
         changed = np.diff(quoted[rows], axis=0) & (maturities > 1)
         values[np.logical_or.accumulate(changed, axis=1)[:, columns]] = np.nan
     size = tick(yields[:: len(yields) // 200 + 1])
-    if (stale := _stale(np.diff(yields, axis=0), size)).any():
+    if (stale := _stale(np.diff(yields, axis=0))).any():
         values[stale] = np.nan
         names = tenor_names(maturities[columns][stale.any(axis=0)])
         notes.append(f"{stale.sum()} stale yields at {names} count as gaps.")
@@ -239,10 +249,10 @@ def _moves(history: YieldHistory, all_maturities: bool) -> tuple[Moves, list[str
     kept = unbroken(dates, 1) & (np.abs(values) > 0).any(axis=1)
     ridge = LEAST_NOISE * max(1 - (1e4 * size) ** 2, 0.01)
     spans = np.stack([dates[:-1], dates[1:]], axis=1)
-    return Moves(spans[kept], maturities[columns], values[kept], ridge), notes
+    return Moves(spans[kept], maturities[columns], np.asfortranarray(values[kept]), ridge), notes
 
 
-def _stale(changes: np.ndarray, size: float) -> np.ndarray:
+def _stale(changes: np.ndarray) -> np.ndarray:
     """Runs of no change, and the change after, in a yield that otherwise moves by several ticks.
 
     A few such runs come by chance, and are kept.
@@ -252,8 +262,13 @@ def _stale(changes: np.ndarray, size: float) -> np.ndarray:
     stale = np.zeros((len(changes) + STALE_ROWS, changes.shape[1]), bool)
     for k in range(STALE_ROWS + 1):
         stale[k : k + len(changes)] |= runs
-    large, moving = ((np.abs(changes) > least).sum(axis=0) for least in (STALE_TICKS * size, 0))
-    return stale[STALE_ROWS - 1 : -1] & (2 * large > moving) & (stale.mean(axis=0) > STALE_SHARE)
+    stale = stale[STALE_ROWS - 1 : -1]
+    for column, moves, share in zip(stale.T, np.abs(changes.T), stale.mean(axis=0), strict=True):
+        if share <= STALE_SHARE:
+            column[:] = False
+        elif len(moves := moves[moves > 0]):
+            column &= np.median(moves) > STALE_TICKS * moves.min()
+    return stale
 
 
 def _quoted_together(values: np.ndarray) -> np.ndarray:
@@ -278,13 +293,17 @@ def _robust_sums(values: np.ndarray, ridge: float) -> tuple[np.ndarray, ...]:
     x /= np.sqrt(np.convolve(past, MEMORY / MEMORY.sum(), "valid"))
 
     gapped = np.flatnonzero(sizes < len(x))
-    patterns, pattern = np.unique(seen[:, gapped].T, axis=0, return_inverse=True)
-    both, filled = patterns[:, :, None] & patterns[:, None], x.copy()
+    if len(gapped):
+        patterns, pattern = np.unique(seen[:, gapped].T, axis=0, return_inverse=True)
+        both = patterns[:, :, None] & patterns[:, None]
+    filled = x.copy()
     scatter, shares = x @ x.T / len(sizes), np.zeros(len(sizes))
     scatter += ridge * scatter.trace() / trace * eye
     for _ in range(MOST_SWEEPS):
         noise, rests = ridge * scatter.trace() / trace * eye, np.zeros((0, *eye.shape))
         if len(gapped):  # Their means given the others, and what they add beyond those and `noise`.
+            levels, vectors = np.linalg.eigh(scatter)  # Few whole rows could take S under `noise`.
+            scatter = vectors * np.maximum(levels, noise[0, 0]) @ vectors.T
             gain = scatter @ (np.linalg.inv(np.where(both, scatter, eye)) * both)
             filled[:, gapped] = np.einsum("tij,jt->it", gain[pattern], x[:, gapped])
             rests = (scatter - gain @ scatter + gain @ noise @ gain.mT - noise)[pattern]

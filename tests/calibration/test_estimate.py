@@ -153,6 +153,7 @@ AWKWARD = {
     "weekly": (changed(rows=np.s_[::5]), "208 changes", 0.02),
     "stale": (forward_filled(9, 5), "stale yields at 30Y", 0.02),
     "pegged": (forward_filled(0, 2000), "Left out 3M", 0.02),
+    "coarse": (changed(HISTORY.yields.round(3)), "lost in rounding", 0.1),
     "a typing error": (changed(HISTORY.yields + SPIKE), "check those yields", 0.01),
     "four maturities": (changed(columns=[0, 3, 7, 9]), "the same noise", 0.03),
     "no bills": (changed(columns=np.s_[2:]), "no maturity under a year", 0.03),
@@ -277,9 +278,12 @@ def test_small_matrices_against_lapack(seed):
 
 
 @pytest.mark.slow
-def test_float32_agrees(found):
+def test_float32_agrees_and_merging_factors_keep_their_digits(found):
     with jax.enable_x64(False):
         single = jxr.estimate(HISTORY)
+        rival = jax.tree.map(lambda x: np.asarray(x, float), single.rivals["G3++"])
+    short_rate = [shock_covariance(model).sum() for model in (rival, found.rivals["G3++"])]
+    assert short_rate[0] == pytest.approx(short_rate[1], rel=0.05)
     assert single.converged
     assert single.model.parameters["H_1"].dtype == jnp.float32
     assert single.parameters["H_1"][:2] == pytest.approx(found.parameters["H_1"][:2], abs=5e-4)
