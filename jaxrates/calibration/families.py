@@ -72,16 +72,16 @@ class Family:
     built_in: bool
 
     @functools.cached_property
-    def leaves(self) -> tuple[np.ndarray, ...]:
-        return tuple(np.asarray(leaf, float) for leaf in jax.tree.leaves(self.model))
+    def leaves(self) -> tuple[jax.Array, ...]:
+        return tuple(jax.device_put(np.asarray(x, float)) for x in jax.tree.leaves(self.model))
 
-    @property
+    @functools.cached_property
     def free(self) -> np.ndarray:
         return (self.sources == np.arange(len(self.sources))) & (
             self.space.lower < self.space.upper
         )
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         """The number of parameters, without the noises."""
         return int(self.free.sum()) + self.factors * (self.factors + 1) // 2

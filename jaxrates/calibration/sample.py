@@ -101,8 +101,9 @@ class Moves(NamedTuple):
             )
         spans = self.spans[rows][used]
         step = float(np.diff(spans).astype(int).mean()) / DAYS_A_YEAR
-        sums, counts, squares = _robust_sums(values := values[used], self.ridge)
-        seen = 1 - float(np.isnan(values).mean())
+        x = values.T.compress(used, axis=1)
+        sums, counts, squares = _robust_sums(x, self.ridge)
+        seen = 1 - float(np.isnan(x).mean())
         return Sample(
             spans[0, 0], spans[-1, 1], self.maturities[columns], step, sums, counts, squares, seen
         )
@@ -170,6 +171,7 @@ class Measured:
 
 
 def measured(history: YieldHistory, all_maturities: bool = False) -> Measured:
+    history = dataclasses.replace(history, yields=np.asfortranarray(history.yields))  # for speed
     moves, notes = _moves(history, all_maturities)
     whole = moves.sample()
     count = whole.counts.sum()
@@ -186,7 +188,7 @@ def measured(history: YieldHistory, all_maturities: bool = False) -> Measured:
         notes.append(f"{gaps} changes are missing, and are inferred from the others of their date.")
 
     warnings = [*history.warnings, *check_history(history)]
-    squares = np.nansum(moves.values[:, used] ** 2, axis=1)
+    squares = np.fmax(moves.values[:, used] ** 2, 0).sum(axis=1)
     if (share := np.sort(squares)[-2:].sum() / squares.sum()) > max(0.25, 50 / count):
         warnings.append(
             f"Two changes, the larger to {moves.spans[squares.argmax(), 1]}, make {share:.0%} of "
@@ -257,8 +259,10 @@ def _stale(changes: np.ndarray) -> np.ndarray:
 
     A few such runs come by chance, and are kept.
     """
-    padded = np.pad(changes == 0, [(STALE_ROWS, 0), (0, 0)])
+    padded = np.vstack([np.zeros((STALE_ROWS, changes.shape[1]), bool), changes == 0])
     runs = np.logical_and.reduce([padded[k : k + len(changes)] for k in range(1, STALE_ROWS + 1)])
+    if runs.mean() < STALE_SHARE / (STALE_ROWS + 1) / changes.shape[1]:
+        return np.zeros_like(runs)
     stale = np.zeros((len(changes) + STALE_ROWS, changes.shape[1]), bool)
     for k in range(STALE_ROWS + 1):
         stale[k : k + len(changes)] |= runs
@@ -282,11 +286,10 @@ def _quoted_together(values: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _robust_sums(values: np.ndarray, ridge: float) -> tuple[np.ndarray, ...]:
-    """A sample's `sums`, scaled to the trace of the plain covariance, `counts` and `squares`."""
-    x = values.T.copy()  # Sums along rows are the quicker.
+def _robust_sums(x: np.ndarray, ridge: float) -> tuple[np.ndarray, ...]:
+    """A sample's `sums`, `counts` and `squares`, from its changes as maturities × dates."""
     seen, eye = ~np.isnan(x), np.eye(len(x))
-    x[~seen], sizes = 0.0, seen.sum(axis=0)
+    x, sizes = np.where(seen, x, 0.0), seen.sum(axis=0)
     squares = (x * x).sum(axis=0) / sizes + 1e-3 * ridge
     trace = ((x * x).sum(axis=1) / seen.sum(axis=1) + ridge).sum()
     past = np.append(np.full(len(MEMORY), squares[:20].mean()), squares[:-1])
@@ -319,7 +322,8 @@ def _robust_sums(values: np.ndarray, ridge: float) -> tuple[np.ndarray, ...]:
     edges = np.arange(BLOCKS + 1) * len(sizes) // BLOCKS
     sums = np.array([weighted[:, a:b] @ filled[:, a:b].T for a, b in itertools.pairwise(edges)])
     sums += np.diff(edges)[:, None, None] * noise
-    np.add.at(sums, edges.searchsorted(gapped, "right") - 1, rests)
+    if len(gapped):
+        np.add.at(sums, edges.searchsorted(gapped, "right") - 1, rests)
     sums *= len(sizes) * trace / sums.sum(axis=0).trace()
     return sums, np.diff(edges), np.add.reduceat(squares, edges[:-1])
 
