@@ -110,6 +110,12 @@ def add_tenor(
     return np.where(calendar.modified_following(end) > start, end, calendar.following(end))
 
 
+def adjusted(calendar: Calendar, dates: Dates, convention: Dates) -> Dates:
+    """Dates moved by the conventions at these places in `CONVENTIONS`."""
+    moved = calendar.modified_following(dates), calendar.following(dates), dates
+    return np.choose(convention, moved)
+
+
 def usual_roll(index: Index) -> int:
     return AUTO if index.month_end else NO_MONTH_END
 
@@ -178,8 +184,7 @@ def schedule(
         return Schedule(owner, np.where(place > 0, np.roll(ends, 1), first[owner]), ends)
 
     edges = np.array([np.where(place > 0, np.roll(rolls, 1), start[owner]), rolls])
-    moved = calendar.modified_following(edges), calendar.following(edges), edges
-    starts, ends = np.choose(np.broadcast_to(convention, start.shape)[owner], moved)
+    starts, ends = adjusted(calendar, edges, np.broadcast_to(convention, start.shape)[owner])
     # Following can close a period of a day or two at the turn of a month.
     starts = np.where((starts == ends) & (counts == 1)[owner], first[owner], starts)
     return Schedule(*(x[starts < ends] for x in (owner, starts, ends)))

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxrates.market.conventions import Market
+from jaxrates.market.schedules import adjusted
 from jaxrates.model.dynamics import Dynamics
 from jaxrates.model.model import Model, assemble
 from jaxrates.numerics.blocks import take
@@ -14,7 +15,7 @@ from jaxrates.numerics.jets import Carried
 from jaxrates.pricing.legs import Curves
 from jaxrates.trades.amounts import has_amounts, remarks
 from jaxrates.trades.declarations import Column, TradeType
-from jaxrates.trades.terms import FIXED_CONVENTION, trade_legs
+from jaxrates.trades.terms import FIXED_CONVENTION, conventions, trade_legs
 from jaxrates.trades.trade import Report, Trades
 
 Details: TypeAlias = Any  # What a product's own `columns` and `money` read.
@@ -128,7 +129,9 @@ class Product:
         trades = self._trades
         dates = np.stack([trades.start, trades.end])
         as_given = np.isin(trades.type, [x.name for x in self.types if "roll" not in x.takes])
-        return np.where(as_given, dates, self._market.calendar.modified_following(dates))
+        return np.where(
+            as_given, dates, adjusted(self._market.calendar, dates, conventions(trades))
+        )
 
     def cashflows(self, details: Details, strikes: np.ndarray) -> list[Flows]:
         """The scheduled payments, whose discounted sum is the value. An exercise right has none."""

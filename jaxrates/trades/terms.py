@@ -60,9 +60,9 @@ def trade_legs(market: Market, trades: Trades, report: Report = lambda *_: None)
         trades.payment_lag,
         trades.fixed_day_count,
     )
-    convention = _convention(CONVENTION, trades, 0)
+    convention = conventions(trades)
     fixed, floating = swap_legs(market, *terms, convention)
-    if np.any(apart := _convention(FIXED_CONVENTION, trades, convention) != convention):
+    if np.any(apart := conventions(trades, FIXED_CONVENTION, convention) != convention):
         unadjusted = swap_legs(market, *terms, np.where(apart, _UNADJUSTED, convention))[0]
         wrong = apart & (FIXED_CONVENTION.of(trades) != "unadjusted")
         wrong |= np.bincount(unadjusted.owner) != np.bincount(fixed.owner)
@@ -72,7 +72,7 @@ def trade_legs(market: Market, trades: Trades, report: Report = lambda *_: None)
     return with_amounts(trades, fixed, floating, report)
 
 
-def _convention(column: Column, trades: Trades, default: Dates) -> Dates:
+def conventions(trades: Trades, column: Column = CONVENTION, default: Dates = 0) -> Dates:
     """Each trade's place in `CONVENTIONS`."""
     if not column.is_in(trades):
         return default

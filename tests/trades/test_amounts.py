@@ -36,6 +36,7 @@ DATES = {"start": "2025-03-21", "end": "2030-03-21"}
 SWAP = {"type": "swap", "fixed_rate": 0.031, **DATES}
 SWAPTION = SWAP | {"type": "swaption", "expiry": "2025-03-19"}
 BERMUDAN = SWAPTION | {"type": "bermudan"}
+CURVE = {"1Y": 0.041, "2Y": 0.039, "5Y": 0.038, "10Y": 0.0395}
 # Some columns, and the notionals in millions and the rates in percent that they mean.
 LEVEL, FALLING = [3.1] * 5, [1, 0.8, 0.6, 0.4, 0.2]
 AMOUNTS = [
@@ -93,10 +94,24 @@ def test_an_exported_amortising_swap():
     table = pd.DataFrame(
         {"Amortization": ["Bullet", "linear"], "Final Notional": ["", "20000000"], "id": ["a", "b"]}
     ).assign(type="swap", start="2025-06-12", end="2030-06-12", notional=1e8, fixed_rate="3.3%")
-    curve = {"1Y": 0.041, "2Y": 0.039, "5Y": 0.038, "10Y": 0.0395}
-    found = jxr.price(table, curve=curve, date="2025-06-10")
+    found = jxr.price(table, curve=CURVE, date="2025-06-10")
     assert list(found.trades.pv.round()) == [2_263_294, 1_525_940]
     assert not found.warnings
+
+
+def test_any_notional_schedule_is_a_sum_of_level_swaps_that_end_on_its_dates():
+    random = np.random.default_rng(0)
+    for convention in ("modified_following", "following", "unadjusted") * 4:
+        start = pd.Timestamp("2024-04-01") + pd.Timedelta(days=int(random.integers(700)))
+        ends = [(start + pd.DateOffset(months=6 * k)).date() for k in range(1, 7)]
+        amounts = 1e6 * random.integers(1, 9, 6)
+        terms = {"type": "swap", "start": start.date(), "roll": start.day, "fixed_rate": "4%"}
+        terms |= {"fixed_frequency": "6M", "float_frequency": "1M", "spread": "7bp"}
+        whole = {"end": ends[-1], "notional_schedule": ";".join(map(str, amounts))}
+        parts = [{"end": end, "notional": 1} for end in ends]
+        table = trades(whole, *parts, business_day_convention=convention, **terms)
+        found = jxr.price(table, date=TODAY, curve=MODEL.curve).trades.pv
+        assert found[0] == pytest.approx(found[1:] @ -np.diff(amounts, append=0), abs=1e-6)
 
 
 def test_a_list_stands_in_for_its_column_which_may_also_hold_the_current_entry():
@@ -200,6 +215,8 @@ def test_coterminals_are_the_trades_own_europeans_or_a_matrixs_level_ones():
         ({"final_notional": 5e5}, "write 'linear' as 'amortisation'"),
         ({"amortisation": "bullet", "notional_schedule": "1e6;1;1;1;1"}, "it contradicts"),
         ({"amortisation": 1e4, "frequency": "3M"}, "floating period that starts on 2025-03-21"),
+        ({"Amortisation (%)": 20}, "an amount of money, and not a share"),
+        ({"step_up": 0.25}, r"Name the column 'step_up \(bp\)'"),
         ({"rate_schedule": "3.1%;3%"}, "rate_schedule': it lists 2"),
         ({"rate_schedule": "1%;2%;3%;4%;5%"}, "the fixed rate must be one of its rates"),
         ({"rate_schedule": "3.1%;2%;3%;4%;5%", "step_up": "1bp"}, "step_up': it contradicts"),
@@ -225,6 +242,11 @@ def test_terms_that_cannot_be_meant_are_refused_by_name(terms, message):
         euribor_book(SWAP, SWAP | terms)
     [line] = str(refusal.value).splitlines()
     assert "row 2" in line
+
+
+def test_headers_that_only_look_like_these_columns_are_not_refused():
+    [warning] = on_euribor(SWAP | {"Business": "Rates", "Feed": "x", "File Date": TODAY}).warnings
+    assert "not used: 'Business', 'Feed', 'File Date'" in warning
 
 
 def test_fees_add_their_discounted_amounts_and_leave_the_rate():
@@ -299,6 +321,7 @@ def test_business_day_conventions_against_quantlib(columns, fixed, floating, sta
             interest = 4e4 * (accruing[k + 1] - accruing[k]) / 360
             expected += (coupon.amount() - interest) * curve.discount(paid)
     assert found.total == pytest.approx(expected, abs=0.05)
+    assert day(found.trades.start[0]) == observed[0]
 
 
 def test_options_on_unadjusted_dates_keep_parity_with_their_swap():
@@ -315,6 +338,26 @@ def test_a_bermudans_spread_is_a_lower_strike_when_its_legs_are_alike():
     found = on_euribor(terms | {"spread": "26bp"}, terms | {"fixed_rate": 0.0284}).trades
     assert found.pv[0] == pytest.approx(found.pv[1], abs=1e-6)
     assert found.rate[0] == pytest.approx(found.rate[1] + 0.0026, abs=1e-14)
+
+
+@pytest.mark.slow
+def test_a_bermudan_on_sofr_with_a_spread():
+    model = jxr.Model(jxr.Exponential(0.03), jxr.Brownian(0.008), jxr.FlatCurve(0.02))
+    rows = {"strike": "4%", "spread": "26bp"}, {"strike": "3.74%"}
+    table = trades(*rows, type="bermudan", expiry="1Y", tenor="5Y", notional=1e7)
+    found = jxr.price(table, curve=CURVE, date="2025-06-10", model=model).trades.pv
+    assert found[0] == pytest.approx(found[1], abs=1e-6)
+    assert found[0] == pytest.approx(208_256, abs=10.0)  # 0.01 bp of the notional
+
+
+@pytest.mark.slow
+def test_a_fee_that_is_paid_is_cash_and_leaves_the_trades_fixing():
+    swap = SWAP | {"start": "2024-01-15", "end": "2029-01-15", "fixing": "5%"}
+    book = euribor_book(swap, swap | {"fee": -5e4, "fee_date": "2024-03-20"})
+    projections = {"projection": PROJECTION, "later_projection": PROJECTION}
+    found = book.explain(MODEL.curve, MODEL.curve, later_date="2024-03-21", **projections)
+    assert list(found.cash) == [0, -5e4]
+    assert found.end["t1"] == pytest.approx(found.end["t0"], abs=1e-8)
 
 
 def test_listed_exercise_dates_against_quantlib():
@@ -336,6 +379,7 @@ def test_listed_exercise_dates_against_quantlib():
     assert "exercise date of 't2' is over 50 days before" in warning
 
 
+@pytest.mark.slow
 def test_risk_and_cash_flows_follow_the_amounts():
     fee = {"fee": -5e4, "fee_date": "2028-01-14"}
     seasoned = SWAP | {"start": "2023-11-15", "end": "2028-11-15"}

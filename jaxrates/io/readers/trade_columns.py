@@ -227,7 +227,8 @@ class Columns:
                 written, name=place, stated=stated, unit=self._unit, guess=guess
             )
         except InputError as error:
-            self.report(owner[np.argmax(bare)], name, str(error).removeprefix(f"{place}: "))
+            cause = str(error).removeprefix(f"{place}: ").replace("'spread (", f"'{name} (")
+            self.report(owner[np.argmax(bare)], name, cause)
             return np.where(np.isnan(values), np.nan, 0.0)
         rates = converted.values
         if np.nan_to_num(values).any():

@@ -138,7 +138,9 @@ TAKEN = {name: _taken(each) for name, each in TYPES.items()}
 CALLABLE = " ".join(name for name in TYPES if "call_frequency" in TAKEN[name])
 
 # Headers that are spelt like one of ours, and are plainly something else.
-_OTHERS = re.compile(r"(\w+_)?(ccy|currency)|role|convention|(call|exercise)_date")
+_OTHERS = re.compile(
+    r"(\w+_)?(ccy|currency)|role|convention|(call|exercise)_date|business|(feed|file).*"
+)
 _SIDE_WORD = re.compile(
     r"(pay(er|s)?|rec(eive[rs]?)?|re?cv)(_fixed)?|buy|sell|bought|sold|long|short"
 )

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxrates.io.readers.trade_columns import Columns
+from jaxrates.io.readers.trade_columns import Columns, is_filled
 from jaxrates.io.readers.trade_headers import in_full
 from jaxrates.io.readers.trade_layout import LONGEST_LAG, OWN
 from jaxrates.io.tables.numerals import decimal_marks, parse_numbers
@@ -36,6 +36,9 @@ def or_first_listed(columns: Columns, name: str, values: np.ndarray) -> np.ndarr
 
 def _read(columns: Columns, column: Column) -> np.ndarray:
     name = column.name
+    if column.kind in ("amount", "amounts") and columns.unit_of(name) in ("percent", "bp"):
+        rule = "it must be an amount of money, and not a share of the notional"
+        columns.report(columns.each(name, is_filled, False), name, rule)
     match column.kind:
         case "rate" | "spread":
             return columns.rates(name)

@@ -49,7 +49,7 @@ class Projected(NamedTuple):
 class Linear(Product):
     """Trades worth notional × (floating leg + margins − strike × fixed leg's annuity)."""
 
-    types = (
+    types: ClassVar[Sequence[TradeType]] = (
         TradeType(
             "coupon", f"{COUPONS} payment payment_lag", "notional start end|tenor", sides=RECEIVES
         ),
@@ -88,7 +88,8 @@ class Linear(Product):
         self._resolved: dict[bool, Coupons] = {}
         self._flows = flows = self.layout(market, trades)
         self._floating, self._fixed, self._margins = (
-            Sums(*x, len(self.rows)) for x in (flows.floating, flows.fixed, flows.margins)
+            Sums(x.owner, x.place, x.accrual, len(self.rows))
+            for x in (flows.floating, flows.fixed, flows.margins)
         )
         self.horizon = flows.horizon
         self._unknown = self._check(self._report)
