@@ -185,6 +185,7 @@ def test_a_strike_at_the_money_is_the_first_rate_at_which_the_swap_is_worth_noth
     assert (swap, payer) == pytest.approx((0, receiver), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_coterminals_are_the_trades_own_europeans_or_a_matrixs_level_ones():
     terms = {"amortisation": 2e5, "step_up": "25bp", "spread": "10bp"}
     book = euribor_book(BERMUDAN | terms, BERMUDAN | {"spread": "10bp"})
