@@ -19,6 +19,12 @@ _SPELLINGS = {
     "30U/360": "30us?360|30u?360(usa?|sia)",
 }
 DAY_COUNTS = tuple(_SPELLINGS)
+ICMA = len(DAY_COUNTS)  # The place of bonds' Act/Act, which needs their coupon dates.
+
+
+def is_icma(text: str) -> bool:
+    key = re.sub("[^a-z0-9]", "", text.lower())
+    return bool(re.fullmatch("a(ct|ctual)?a(ct|ctual)?(i[cs]ma(99)?|bond)?|i[cs]ma", key))
 
 
 def as_day_count(text: Any) -> str:

@@ -37,8 +37,10 @@ class TradeType(NamedTuple):
         sides: What `side` may say besides long and short, with each word's sign.
         option: Whether that sign gives `Trades.call`, rather than the sign of the notional.
         call: `Trades.call`, if no side gives it.
-        strike: Whether its strike is a rate or a share of face value.
-        starts: Its start if it has none: spot, the spot date of its expiry, or its expiry.
+        strike: Whether its strike is a rate, a share of face value, or the spread that its product
+            finds. A spread leaves `fixed_rate` and `price` to `Column.of`.
+        starts: Its start if it has none: spot, the spot date of its expiry, or its expiry. A bond
+            with a date of maturity was issued whole years before it, and has bonds' conventions.
         fixed_leg: Whether it has a swap's two legs, with the index's frequencies and payment lag.
         months: Otherwise, the months between its payments if it has no `frequency`.
         rate: What its floating rate is. A "constant maturity" is in `tenor`. A "term" rate is one
@@ -53,8 +55,8 @@ class TradeType(NamedTuple):
     sides: Mapping[str, int] = {}
     option: bool = False
     call: bool = False
-    strike: Literal["rate", "face"] = "rate"
-    starts: Literal["spot", "forward", "expiry"] = "spot"
+    strike: Literal["rate", "face", "spread"] = "rate"
+    starts: Literal["spot", "forward", "expiry", "issue"] = "spot"
     fixed_leg: bool = False
     months: int = ONCE
     rate: Literal["index", "constant maturity", "term"] = "index"
@@ -84,6 +86,7 @@ class Column(NamedTuple):
             another kind than "choice" may have them too, and is blank where it holds one.
         types: The types that take it, if not all those of its product.
         fills: For a list, the column whose empty cells take its first entry.
+        result: Whether it is no term of the other types, for which it only gets a warning.
     """
 
     name: str
@@ -93,6 +96,7 @@ class Column(NamedTuple):
     choices: Mapping[str, str] = {}
     types: str = ""
     fills: str = ""
+    result: bool = False
 
     def of(self, trades: Trades) -> np.ndarray:
         """Each trade's value. It is blank for a type that does not take the column."""

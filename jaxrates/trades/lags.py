@@ -14,7 +14,7 @@ from jaxrates.pricing.compounded import Fixing
 from jaxrates.pricing.legs import INSTANTS, Swap
 from jaxrates.trades.projection import FIXINGS
 
-_STEPS_A_YEAR = 8
+_STEPS_A_YEAR, _DAY = 8, 1 / 365
 _MOST_STEPS, _MOST_WEEKS = 4096, 1024  # Past the calendars' end, and past the longest lag.
 
 
@@ -24,14 +24,16 @@ class LagConvexity:
     def __init__(self, swap: Swap) -> None:
         start, length = swap.periods(np)
         lags = np.zeros_like(length) if swap.lags is None else swap.lags
-        self._held = held = (swap.notionals[:, 0] != 0) & (length > 0) & (lags > 0)
+        # Lags that are all zero give zeros, which carry what those of any other swaps would.
+        lagged = lags > 0 if lags.any() else swap.lags is not None
+        self._held = held = (swap.notionals[:, 0] != 0) & (length > 0) & lagged
         length, lag = length[held], lags[held]
         step, along = np.divmod((start[held] + length / 2) * _STEPS_A_YEAR, 1.0)
         # Periods are of one kind if they agree in whole months, and their lags in whole weeks.
         kind = np.rint(12 * length) * _MOST_WEEKS + np.floor(52 * lag)
         keys = (kind * _MOST_STEPS + step).astype(int)
         grid, example, places = np.unique([keys, keys + 1], return_index=True, return_inverse=True)
-        model_length, model_lag = (np.tile(x, 2)[example] for x in (length, lag))
+        model_length, model_lag = (np.tile(x, 2)[example] for x in (length, lag.clip(_DAY)))
 
         instant, half = model_length / INSTANTS, model_length / 2
         times = grid % _MOST_STEPS / _STEPS_A_YEAR
@@ -41,7 +43,7 @@ class LagConvexity:
         self._sums = Sums(owner, places, weights, held.size)
 
     def __call__(self, dynamics: Dynamics) -> Carried:
-        """None if no payment has a lag."""
+        """None if the swaps have no lags."""
         if not self._held.any():
             return None
         flat = self._sums(FIXINGS(dynamics, self._grid)[0])

@@ -167,3 +167,12 @@ def test_a_file_of_a_deposit_euribor_futures_and_swaps(tmp_path):
     found = in_euros(book, path, "2025-06-10", model=hull_white())
     np.testing.assert_allclose(found.trades["rate"], [0.0205, 0.0188], atol=1e-10)
     assert found.trades["convexity_bp"][1] > 0.1
+
+
+@pytest.mark.parametrize(
+    ("index", "symbol"), [("EURIBOR3M", "ER"), ("SONIA", "SO3"), (None, "SR3")]
+)
+def test_months_alone_are_futures_on_the_index_that_is_wanted(index, symbol):
+    table = pd.DataFrame({"contract": ["Sep 25", "Dec 25"], "price": [98.05, 98.12]})
+    names = jxr.read_quotes(table, index=index)["instrument"]
+    assert names.tolist() == [f"{symbol}U25", f"{symbol}Z25"]

@@ -18,13 +18,16 @@ _COLUMNS = {
     "pv": ("value", 1, ",.2f"),
     "rate": ("rate (%)", 100, ".5f"),
     "price": ("price", 1, ".5f"),
+    "accrued_interest": ("accrued", 1, ".5f"),
+    "yield": ("yield (%)", 100, "z.4f"),
+    "z_spread": ("spread (bp)", 1e4, "z.2f"),
     "convexity_bp": ("convexity (bp)", 1, "z.4f"),
     "normal_volatility": ("normal vol (bp)", 1e4, ".2f"),
 }
 
 
 class Price(Booked):
-    """Price coupons, swaps, FRAs, futures and options, with their convexity and risk."""
+    """Price coupons, swaps, FRAs, futures, bonds and options, with their convexity and risk."""
 
     trades: Value = option(
         "A table with a row for each trade.", None, forms.TRADES, ARGUMENT, default=REQUIRED

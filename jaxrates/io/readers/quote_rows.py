@@ -16,6 +16,7 @@ from jaxrates.io.tables.dates import AmbiguousDatesError, is_date, parse_dates
 from jaxrates.io.tables.numerals import Numerals, is_gap, is_number, parse_numbers
 from jaxrates.io.tables.page import cellwise, column_key
 from jaxrates.io.tables.table import Faults, Table
+from jaxrates.market.contracts import quarterly_symbol
 from jaxrates.market.tenors import Tenor, parse_tenor
 from jaxrates.text import listed, quoted
 
@@ -52,7 +53,7 @@ def quote_rows(layout: QuoteLayout, index: str | None, date_order: str | None) -
     """The rows of one curve, with every fault among them raised."""
     table, faults = layout.table, layout.table.faults()
     notes, kinds = list[str](), row_kinds(layout)
-    found = _instruments(layout, kinds, date_order, faults, notes)
+    found = _instruments(layout, kinds, date_order, faults, notes, index or layout.stated_index)
     numbers, columns = _numbers(layout, found, faults)
     key = [*layout.keys, layout.ends or 0][0]
     labels = table.text(key)
@@ -133,6 +134,7 @@ def _instruments(
     order: str | None,
     faults: Faults,
     notes: list[str],
+    index: str | None,
 ) -> list[Instrument | None]:
     """Each row's instrument, from whichever of its labels says most."""
     table = layout.table
@@ -144,7 +146,7 @@ def _instruments(
         tenors = tenors_of(table.name, bare, table.columns[at])
         if layout.kind == "quotes":
             tenors = list(map(_in_whole_days, tenors))
-        months = _months(texts, notes)
+        months = _months(texts, quarterly_symbol(index) or "SR3", notes)
         for row, text in enumerate(texts):
             new = instrument_of(text) or months.get(text) or of_tenor(tenors[row])
             old = found[row]
@@ -204,14 +206,16 @@ def _detail(instrument: Instrument) -> int:
     return 2 if instrument.kind in ("future", "fra") else bool(instrument.kind or instrument.index)
 
 
-def _months(texts: np.ndarray, notes: list[str]) -> dict[str, Instrument]:
+def _months(texts: np.ndarray, symbol: str, notes: list[str]) -> dict[str, Instrument]:
     """Labels that give only a month, such as Sep 25, if the last are of the quarterly cycle.
 
     Three-month futures are also listed for the first few months between, and one-month futures
     for every month.
     """
-    found = {x: each for x in set(texts) if not instrument_of(x) and (each := future_of(x, "SR3"))}
-    last = sorted((int(each.name[4:]), each.name[3]) for each in found.values())[-3:]
+    found = {x: each for x in set(texts) if not instrument_of(x) and (each := future_of(x, symbol))}
+    last = sorted(
+        (int(each.name[len(symbol) + 1 :]), each.name[len(symbol)]) for each in found.values()
+    )[-3:]
     if not found or any(month not in "HMUZ" for _, month in last):
         return {}
     notes.append(

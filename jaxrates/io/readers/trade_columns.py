@@ -151,8 +151,8 @@ class Columns:
         codes, _, gaps = self._texts(name)
         return ~gaps[codes]
 
-    def each(self, name: str, read: Callable[[str], Any], gap: Any) -> np.ndarray:
-        """`read` of each cell, once for each distinct text. Its `InputError` is a fault."""
+    def each(self, name: str, read: Callable[[str], Any], gap: Any, rows: Any = True) -> np.ndarray:
+        """`read` of each cell, once for each distinct text. An `InputError` faults `rows`."""
         if name not in self:
             return np.full((len(self.table), *np.shape(gap)), gap)
         codes, texts, gaps = self._texts(name)
@@ -163,7 +163,7 @@ class Columns:
             except InputError as error:
                 causes[at] = f"{error}{self._name_the_unit(name, text)}"
         if causes:
-            self.report(np.isin(codes, list(causes)), name, lambda row: causes[codes[row]])
+            self.report(np.isin(codes, list(causes)) & rows, name, lambda row: causes[codes[row]])
         return np.array(values)[codes]
 
     def choice(self, name: str, choices: Mapping[str, Any], gap: Any, shown: str) -> np.ndarray:
@@ -183,7 +183,10 @@ class Columns:
         return self.table.numbers(self.places[name], self.faults) * self.scales[name]
 
     def days(self, name: str, most: int, default: Any = 0) -> np.ndarray:
-        """A count of business days."""
+        """A count of business days, which may be written as in T+1."""
+        counts = self.each(name, lambda text: text[2:] if text[:2].upper() == "T+" else "", "")
+        if (counts != "").any():
+            self._rewrite(name, np.where(counts != "", counts, self.text(name)))
         values = self.numbers(name)
         good = (values >= 0) & (values <= most) & (values == np.round(values))
         rule = f"is not a whole number of business days from 0 to {most}"

@@ -21,7 +21,7 @@ from jaxrates.market.calendars import (
 )
 from jaxrates.market.contracts import Contract
 from jaxrates.market.conventions import Market, months_between_payments
-from jaxrates.market.day_counts import DAY_COUNTS, as_day_count
+from jaxrates.market.day_counts import DAY_COUNTS, ICMA, as_day_count, is_icma
 from jaxrates.market.schedules import (
     AUTO,
     IMM,
@@ -58,6 +58,7 @@ class Schedules:
         self._term = self.usual(lambda market: market.index.is_term)
         self._two_legs = columns.trait(lambda type_: type_.fixed_leg)
         self._rate = columns.trait(lambda type_: type_.rate)
+        self.issued = columns.trait(lambda type_: type_.starts == "issue")
 
     def usual(self, term: Callable[[Market], Any]) -> np.ndarray:
         """A convention of each row's index."""
@@ -131,7 +132,7 @@ class Schedules:
         anniversary = self.adjusted(day_in(months[1], day_of_month(ends[0])))
         imm &= (anniversary != self.adjusted(ends[1])) & columns.takes("roll")
         imm &= (months[1] - months[0]) % terms["float_frequency"] == 0
-        imm &= ~columns.given("roll_day") & ~columns.given("tenor")
+        imm &= ~columns.given("roll_day") & ~columns.given("tenor") & ~self.issued
         if "roll" in columns:
             imm &= columns.text("roll") == ""
         return imm & (terms["stub"] == 0)
@@ -162,12 +163,17 @@ class Schedules:
 
     def _day_count(self) -> np.ndarray:
         columns = self._columns
-        given = columns.each("day_count", lambda text: DAY_COUNTS.index(as_day_count(text)), -1)
+        # A fixed-rate bond's Act/Act, which is also its default, is ICMA's.
+        bond = self.issued & columns.takes("fixed_rate")
+        icma = bond & columns.each("day_count", is_icma, True)
+        given = columns.each(
+            "day_count", lambda text: DAY_COUNTS.index(as_day_count(text)), -1, ~icma
+        )
         own = self.usual(lambda market: DAY_COUNTS.index(market.index.day_count))
-        wrong = ~self._two_legs & (given >= 0) & (given != own)
+        wrong = ~self._two_legs & ~bond & (given >= 0) & (given != own)
         columns.check(wrong, "day_count", lambda row: f"its index's is {DAY_COUNTS[own[row]]}")
         usual = self.usual(lambda market: DAY_COUNTS.index(market.fixed_day_count))
-        return np.where(given >= 0, given, usual)
+        return np.select([icma, given >= 0], [ICMA, given], usual)
 
     def _dates(self, futures: Contract, roll: np.ndarray) -> dict[str, np.ndarray]:
         """The start, end, expiry and CMS rates' tenors. A tenor may stand for each date."""
@@ -182,7 +188,7 @@ class Schedules:
         today = np.full(len(future), self.markets[0].today)
         expiry = self._dated("expiry", today, np.full(len(today), NO_MONTH_END), adjust=True)
         expiry = or_first_listed(columns, "expiry", expiry)
-        forward = (starts != "spot") & (expiry != NO_DATE)
+        forward = (starts != "spot") & ~self.issued & (expiry != NO_DATE)
         traded = np.where(forward, expiry, today)
         usual = np.where(starts == "expiry", traded, self._each(Market.spot, traded))
         start = self._dated("start", usual, roll, adjust=True)
@@ -191,6 +197,11 @@ class Schedules:
         both = (end != NO_DATE) & (by_tenor != NO_DATE) & ~cms
         columns.check(both & (adjusted(end) != adjusted(by_tenor)), "tenor", "it contradicts 'end'")
         end = np.where(end == NO_DATE, by_tenor, end)
+        if (old := self.issued & ~columns.given("start") & (columns.dates("end") != NO_DATE)).any():
+            last = end.clip(EARLIEST)
+            years = (month_of(last) - month_of(today)).clip(0) // 12 + 2
+            day = np.where(day_of_month(last + 1) == 1, LAST_DAY, day_of_month(last))
+            start = np.where(old, day_in(month_of(last) - 12 * years, day), start)
         if fra.any():
             own = self.usual(lambda market: market.float_months) * (fra & self._term)
             end = np.where(end == NO_DATE, self._later(start, own, 0 * own, roll), end)

@@ -52,7 +52,12 @@ _SHARED = (
         "floating_rate_option",
     ),
     Column("currency", "text", "ccy", "notional_currency notional_ccy"),
-    Column("notional", "amount", "nominal", "notional_amount nominal_amount principal amount"),
+    Column(
+        "notional",
+        "amount",
+        "nominal",
+        "notional_amount nominal_amount principal amount face_value face_amount face",
+    ),
     Column(
         "side",
         "text",
@@ -67,7 +72,8 @@ _SHARED = (
         "start",
         "date",
         "start_date effective_date effective",
-        "eff_date swap_start swap_start_date value_date forward_start period_to_start",
+        "eff_date swap_start swap_start_date value_date forward_start period_to_start "
+        "dated_date issue_date",
     ),
     Column(
         "end",
@@ -89,7 +95,7 @@ _SHARED = (
     Column("fixing", "rate", "", "current_fixing last_fixing"),
     Column("contract", "text"),
     Column("quantity", "number", "lots", "qty"),
-    Column("price", "number", "trade_price"),
+    Column("price", "number", "trade_price", "clean_price"),
     Column("lookback", "days", "lookback_days"),
     Column("observation_shift", "flag", "obs_shift"),
     Column("lockout", "days", "lockout_days rate_cutoff cutoff"),

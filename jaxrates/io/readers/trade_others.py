@@ -97,6 +97,12 @@ TERMS = (
         Restated.notional,
     ),
     Term(
+        "a bond's term that is not priced",
+        r"ex_?(div|coupon)|make_?whole|convertible|conversion_(price|ratio)|perpetual|pool_factor",
+        hint="make_?whole|convertible|perpetual",
+    ),
+    Term("a repayment that is not at par", "redemption(_price|_value)?$", f"{_NONE}|100(_0+)?|par"),
+    Term(
         "a rate that steps",
         r"step(s|ped)?(_|$|up|down)|(rate|coupon|strike|spread|margin)s?_?sched",
         hint="step_?(up|down)",
@@ -245,6 +251,8 @@ class Others:
         self._terms: dict[int, Term] = {}
         self._unknown: list[int] = []
         misspelt, unused = [], []
+        # No header is a misspelling of a column that is read, or of one that no row could fill.
+        present = {name: -1 for name in OWN if not columns.takes(name).any()} | columns.places
         for at in columns.others:
             header, cells = table.columns[at], table.text(at)
             key = header_key(header)
@@ -252,7 +260,7 @@ class Others:
             label = _LABEL.fullmatch(key) or (_IDENTIFIER.fullmatch(key) and not term)
             if at in columns.declared or (label and not _describes_a_term(key, cells)):
                 columns.labels.setdefault(header, cells)
-            elif header and not label and (like := meant(key, columns.places, cells, bool(term))):
+            elif header and not label and (like := meant(key, present, cells, bool(term))):
                 misspelt.append(
                     f"{table.name}: the column {quoted(header)} is not known. Rename it "
                     f"{quoted(like)} if that is meant (`columns=`), or else name it in `labels=`."
@@ -295,7 +303,10 @@ class Others:
         for name in (name for name in OWN if name in columns):  # For the types that lack them.
             cells = Restated(columns, at := columns.places[name], trades, schedules)
             left = good & ~columns.takes(name) & ~cells.each(is_gap)
-            if term := _term(name):
+            if OWN[name].result:
+                if ids := listed(map(quoted, columns.ids[left])):
+                    columns.warnings.append(f"{columns.place(name)} was not used for {ids}.")
+            elif term := _term(name):
                 self._refuse(at, cells, term, left)
             else:
                 self._report(at, left & cells.each(is_filled), "a term", "Leave it blank")

@@ -61,6 +61,7 @@ def read_trades(
     schedules, futures = Schedules(columns, markets, on), _futures(columns, markets, on)
     notional, call = _position(columns, futures)
     (strike, offset), dated = _strike(columns), schedules.terms(futures)
+    notice = schedules.usual(lambda market: market.index.spot_lag) * ~schedules.issued
     trades = Trades(
         row=np.arange(len(on)),
         market=on,
@@ -70,7 +71,7 @@ def read_trades(
         call=call,
         **dated,
         **_coupon_terms(columns, schedules, futures, dated["end"]),
-        notice=columns.days("notice", LONGEST_LAG, schedules.usual(lambda m: m.index.spot_lag)),
+        notice=columns.days("notice", LONGEST_LAG, notice),
         sold=columns.flag("sold", 0) > 0,
         offset=offset,
         inferred=columns.inferred,
@@ -78,6 +79,9 @@ def read_trades(
         own=own_columns(columns),
     )
     others.check(trades, schedules)
+    if (spread := columns.trait(lambda type_: type_.strike == "spread")).any():
+        own = {**trades.own, "fixed_rate": strike, "price": columns.written("price").values}
+        trades = trades._replace(strike=np.where(spread, np.nan, strike), own=own)
     ids = columns.ids
     if len(repeated := pd.unique(ids[pd.Index(ids).duplicated()])):
         columns.warnings.append(f"These ids are on several rows: {listed(map(quoted, repeated))}.")

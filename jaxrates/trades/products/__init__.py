@@ -1,6 +1,8 @@
 """The products, one to a file."""
 
 from jaxrates.trades.product import Product
+from jaxrates.trades.products.bonds import Bonds, FloatingBonds
+from jaxrates.trades.products.callable_bonds import CallableBonds
 from jaxrates.trades.products.callables import Bermudans
 from jaxrates.trades.products.caps import BondOptions, Caps
 from jaxrates.trades.products.cms import CmsCoupons, CmsOptions, CmsSpreads
@@ -25,6 +27,9 @@ PRODUCTS: tuple[type[Product], ...] = (
     CmsCouponFloors,
     CmsCouponCaps,
     Bermudans,
+    Bonds,
+    FloatingBonds,
+    CallableBonds,
     ZeroCouponSwaps,
     Fees,
 )

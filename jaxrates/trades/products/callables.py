@@ -4,7 +4,7 @@ A call date is a date on which both legs start a period. The holder decides a no
 it, and so enters or cancels all the periods from that date on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -222,7 +222,7 @@ class Bermudans(Option):
     def _resolve(self, market: Market, trades: Trades) -> None:
         self._rows, passed = resolve_calls(market, trades, self._report)
         self._owner, self._live = np.arange(len(self.rows)), self._rows.real[:, 0]
-        self._groups = list(_by_shape(self._rows))
+        self._groups = list(by_shape(self._rows))
         self.next_exercise = market.today + np.rint(DAYS_A_YEAR * self._rows.exercises[:, 0])
         wait = self._rows.exercises[:, 0] - market.time(trades.expiry)
         self.doubts = {
@@ -239,13 +239,7 @@ class Bermudans(Option):
             )
 
     def value(self, pricing: Pricing, strikes: np.ndarray) -> tuple[Carried, Values]:
-        dynamics = pricing.model.dynamics
-        found = [
-            self.stage(pricing, rows._replace(strike=strikes[places], convexities=lags(dynamics)))
-            for places, rows, lags in self._groups
-        ]
-        order = np.argsort(np.concatenate([places for places, *_ in self._groups]))
-        values, details = take(concatenate(found), order)
+        values, details = value_calls(pricing, self._groups, strikes)
         return self._by_trade(values), details
 
     def _notionals(self) -> np.ndarray:
@@ -257,7 +251,20 @@ class Bermudans(Option):
         return {"rate": np.where(self._live, details.rate, np.nan)}
 
 
-def _by_shape(rows: Calls) -> Iterator[tuple[np.ndarray, Calls, LagConvexity]]:
+def value_calls(
+    pricing: Pricing, groups: Sequence[tuple[np.ndarray, Calls, LagConvexity]], strikes: np.ndarray
+) -> tuple[Carried, Values]:
+    """The rights in the groups of `by_shape`, on a unit notional and in their first order."""
+    dynamics, stage = pricing.model.dynamics, Bermudans.stage
+    found = [
+        stage(pricing, rows._replace(strike=strikes[places], convexities=lags(dynamics)))
+        for places, rows, lags in groups
+    ]
+    order = np.argsort(np.concatenate([places for places, *_ in groups]))
+    return take(concatenate(found), order)
+
+
+def by_shape(rows: Calls) -> Iterator[tuple[np.ndarray, Calls, LagConvexity]]:
     """The trades in groups that are padded to one shape, each with its places."""
     used = (rows.swap.notionals + rows.swap.coupons)[:, 0] != 0
     dates = used.shape[1] - used[:, ::-1].argmax(axis=1)
