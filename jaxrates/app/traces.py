@@ -68,7 +68,8 @@ def _recalled(folder: Path, name: Any, function: Callable[..., Any], *row: Any) 
         with contextlib.suppress(InputError, pickle.PicklingError, AttributeError, TypeError):
             # Only derivatives need this private closure, which cannot be saved. Under a JAX that
             # names it otherwise, nothing is kept.
-            saved = dataclasses.replace(program, **{_DERIVATIVE: None})
+            without: dict[str, Any] = {_DERIVATIVE: None}
+            saved = dataclasses.replace(program, **without)
             write_atomically(path, zlib.compress(pickle.dumps((saved, outline))))
     return jax.tree.unflatten(jax.tree.structure(outline), program.call(*leaves))
 

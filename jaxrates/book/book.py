@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxrates.book import explanation, scenarios, tables
 from jaxrates.book.holdings import Holdings, MarketArguments
+from jaxrates.book.scenarios import ValueAtRisk
 from jaxrates.book.valuation import Valuation, summed
 from jaxrates.errors import InputError, renamed
 from jaxrates.io.inputs import Fixings, ModelSource, QuoteSource, Remarks, load_fixings, markets_of
@@ -234,7 +235,7 @@ class Book:
         horizon: int = 1,
         progress: bool = True,
         **market: Unpack[MarketArguments],
-    ) -> scenarios.ValueAtRisk:
+    ) -> ValueAtRisk:
         """Historical value at risk and expected shortfall, with the model held.
 
         Args:

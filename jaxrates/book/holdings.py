@@ -84,22 +84,26 @@ class Holdings:
         if not isinstance(n_paths, int | np.integer) or not (n_paths == 0 or n_paths >= 4):
             raise InputError(f"`n_paths=` must be 0 or a whole number from 4, got {n_paths!r}.")
         book, remarks = self.book, Remarks(self.remarks)
-        if (model := load_model(model, book.markets[0], remarks)) is None:
+        if (built := load_model(model, book.markets[0], remarks)) is None:
             if needy := [product.rows for product in book.products if product.needs_model]:
                 options = self.named(np.unique(np.concatenate(needy)))
                 raise InputError(f"Options need a model (`model=`): {options}.")
             remarks.notes.append("No model was given, so there is no convexity.")
         making = CurveOptions(interpolation, curve_unit, self.date_order, compounding, day_count)
-        dynamics = ready(model, risk)
+        dynamics = ready(built, risk)
         found = renamed(BookCurves, unit="curve_unit")(
             book.markets,
             lambda at: self.named(book.trades.market == at),
-            *(curve, projection, model, dynamics, making),
+            curve,
+            projection,
+            built,
+            dynamics,
+            making,
         )
         remarks.keep(found.notes, found.warnings)
         remarks.keep(warnings=self._extrapolated([source.curve for source in found.curves]))
-        remarks.keep(warnings=self.worded(book.cautions(dynamics)) + _lost_digits(model))
-        return Marked(book, found.curves, model, dynamics, risk, int(n_paths)), remarks
+        remarks.keep(warnings=self.worded(book.cautions(dynamics)) + _lost_digits(built))
+        return Marked(book, found.curves, built, dynamics, risk, int(n_paths)), remarks
 
     def require_finite(self, *results: Any) -> None:
         """Each result has a row for each trade."""

@@ -67,7 +67,7 @@ def _fit_at(minimum: Minimum) -> Fit:
         slopes, eps = (shares * point.jacobian[free]).T, np.finfo(point.u.dtype).eps
         spread[np.ix_(free, free)], leverage = covariance(targets, tightness, slopes, misses, eps)
     priors = {}
-    for k in np.flatnonzero(tightness):
+    for k in map(int, np.flatnonzero(tightness)):
         share = leverage[k] if space.lower[k] < values[k] < space.upper[k] else 0.0
         figures = centres[k], 1 / tightness[k], abs(errors[problem.priors][k]), share
         priors[space.entries[k]] = Prior(*map(float, figures))

@@ -69,7 +69,7 @@ class Specification(NamedTuple):
         driver = OrnsteinUhlenbeck(first, beta) if self.driver == "ou" else Brownian(first)
         others = [(Exponential(0.3 * k**2), Brownian(sigma(0.01))) for k in range(1, self.factors)]
         correlation = np.eye(self.factors).tolist()
-        return Model.multifactor([(kernel, driver), *others], correlation, curve)  # type: ignore[arg-type]
+        return Model.multifactor([(kernel, driver), *others], correlation, curve)
 
 
 HULL_WHITE = Specification("exponential")

@@ -138,7 +138,7 @@ def _volatility(expiry: Array, flows: Array, shocks: Array, bonds: Array) -> Arr
     """
     loadings = bonds.reshape(-1, len(flows))
     rate = unfused_matmul(loadings, flows).reshape(bonds.shape[:2])
-    covariance = unfused_matmul(sum(shocks[i] * x for i, x in enumerate(rate)).ravel(), loadings)
+    covariance = unfused_matmul(jnp.ravel(sum(shocks[i] * x for i, x in enumerate(rate))), loadings)
     variance = jnp.maximum(jnp.sum(flows * covariance), jnp.finfo(covariance.dtype).eps ** 2)
     size = jnp.maximum(jnp.sqrt(variance), jnp.abs(covariance[-1]) / LARGEST_DEVIATION)
     # The price is stationary in the exercise boundary, so its first order serves.

@@ -32,7 +32,7 @@ def covariance(
     prior, whose weight, 1/distance, is in `priors`.
     """
     scale = np.concatenate([loss_scale(target) for target in targets])
-    count, root_count = len(scale), max(np.count_nonzero(scale), 1) ** 0.5
+    count, root_count = len(scale), max(int(np.count_nonzero(scale)), 1) ** 0.5
     scale = np.append(scale, root_count * priors)
     slopes = np.where(scale[:, None] > 0, scale[:, None] * jacobian, 0.0)
     padding = np.zeros((slopes.shape[1],) * 2)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from jaxrates.market.conventions import Market
 from jaxrates.market.schedules import add_tenor
 
 
-class Listing(NamedTuple):
+@dataclass(frozen=True)
+class Listing:
     """The contracts on one rate. Those of several exchanges differ only in their symbols.
 
     Attributes:

@@ -129,12 +129,12 @@ def induction(
     # What is constant, what moves with the model, and what with the flows, each in one array: XLA
     # compiles a copy for each array that enters a branch, and another for its derivative.
     earlier_grids = Grid(*(jnp.roll(x, 1, axis=0) for x in grids))
-    rows, unpacks = zip(
+    packed: tuple[tuple[Array, Callable[[Array], tuple]], ...] = (
         _packed((grids, earlier_grids, sizes, jnp.where(live[:, None], decays, 1))),
         _packed(states[:3]),
         _packed((values, None if markov else _drifts(values, sizes, left, states))),
-        strict=True,
     )
+    rows, unpacks = [each[0] for each in packed], [each[1] for each in packed]
 
     def step(waiting: Array, rows: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
         fields = (x for unpack, row in zip(unpacks, rows, strict=True) for x in unpack(row))

@@ -119,7 +119,7 @@ class _Periods:
         stepped = size[owner] - self._place * fall[owner]
         amounts = np.where(has_list[owner], np.abs(listed), stepped)
 
-        def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        def differs(first: np.ndarray, second: np.ndarray | float) -> np.ndarray:
             return np.abs(first - second) > _ROUNDING * size[owner]
 
         stated = (fall != 0) | (AMORTISATION.words(trades) == "none")

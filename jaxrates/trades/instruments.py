@@ -136,7 +136,7 @@ def _standard_trades(market: Market, names: tuple[str, ...]) -> Trades:
         "fixing": np.nan,
     }
     terms |= dict.fromkeys(("stub", "lookback", "lockout"), 0)
-    return Trades(*np.broadcast_arrays(*terms.values()))._replace(own={})
+    return Trades._make(np.broadcast_arrays(*terms.values()))._replace(own={})
 
 
 def _read(market: Market, name: str) -> tuple[str, int, int, int, int]:

@@ -18,6 +18,8 @@ from jaxrates.trades.declarations import Column, TradeType
 from jaxrates.trades.terms import FIXED_CONVENTION, conventions, trade_legs
 from jaxrates.trades.trade import Report, Trades
 
+Types: TypeAlias = Sequence[TradeType]
+Reads: TypeAlias = Sequence[Column]
 Details: TypeAlias = Any  # What a product's own `columns` and `money` read.
 
 
@@ -84,8 +86,8 @@ class Product:
         notes, doubts: How they were read, and warnings with {} for the ids of these rows.
     """
 
-    types: ClassVar[Sequence[TradeType]] = ()
-    reads: ClassVar[Sequence[Column]] = ()
+    types: ClassVar[Types] = ()
+    reads: ClassVar[Reads] = ()
     needs_model: ClassVar[bool] = True
 
     def __init__(self, market: Market, trades: Trades, report: Report) -> None:

@@ -57,11 +57,11 @@ def resolve_term(
     owner = np.concatenate([np.flatnonzero(x) for x in (convex, margined, early)])
     fixings = concatenate([paid, take(to_end, margined), take(to_start, early)])
     weights = np.repeat([1.0, -1.0], [len(owner) - early.sum(), early.sum()])
-    terms = take((fixings, weights), np.argsort(owner, kind="stable"))
+    fixings, weights = take((fixings, weights), np.argsort(owner, kind="stable"))
     no_days = Days(zeros[:0], zeros[:0], zeros[:0], zeros[:0] > 0)
     day_ranges = np.zeros((len(start), 2, 2), int)
     ranges = ranges_of(np.bincount(owner, minlength=len(start)))
-    return Coupons(accruals, no_days, day_ranges, *terms, ranges)
+    return Coupons(accruals, no_days, day_ranges, fixings, weights, ranges)
 
 
 def with_payments(coupons: Coupons, times: np.ndarray) -> Coupons:

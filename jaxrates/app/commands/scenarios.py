@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from jaxrates.app import forms, options
 from jaxrates.app.books import Booked, Results, matrices, print_amounts, remarks
-from jaxrates.app.request import Value, flag, option
+from jaxrates.app.request import Document, Value, flag, option
 from jaxrates.app.terminal import print_text
 from jaxrates.errors import InputError
 
@@ -40,7 +40,8 @@ class Scenarios(Booked, options.History):
     def run(self) -> Results:
         if (self.shifts is None) == (self.history is None):
             raise InputError("Give either moves (`shifts=`) or past curves (`history=`).")
-        book, market = self.holdings(), self.market | {"progress": self.progress}
+        book = self.holdings()
+        market: Document = self.market | {"progress": self.progress}
         if self.history is None:
             pnl = book.scenarios(self.curve, self.shifts, **market)
             figures, tables = remarks(pnl), {"pnl": pnl}

@@ -38,12 +38,14 @@ def read_moves(source: Source, names: Sequence[str], remarks: Remarks) -> pd.Dat
             f"{page.name} has no header that names a quote: {listed(names)}. {what_is_there(page)}"
         )
 
-    frame = isinstance(source, pd.DataFrame)
-    table = find_layout(as_file(source.reset_index(drop=True) if frame else source), layout)
+    index = pd.Index([])
+    if isinstance(source, pd.DataFrame):
+        index, source = source.index, source.reset_index(drop=True)
+    table = find_layout(as_file(source), layout)
     if not len(table):
         raise InputError(f"{table.name} has a header, but no scenarios.")
     moves, faults, seen = np.zeros((len(table), len(names))), table.faults(), set()
-    index = source.index if frame and len(source) == len(table) else pd.RangeIndex(len(table))
+    index = index if len(index) == len(table) else pd.RangeIndex(len(table))
     is_named = stated = False
     for at, header in enumerate(table.columns):
         if (key := _key(header)) in places and key not in seen:

@@ -332,9 +332,7 @@ class Columns:
                 none = np.char.lower(self.text(name).astype(str)) == "none"
                 found[name] = np.where(none, spelt.get("none", ""), found[name])
             else:
-                found[name] = self.each(
-                    name, lambda x, spelt=spelt: spelt.get(column_key(x), ""), ""
-                )
+                found[name] = self.each(name, partial(_word_in, spelt), "")
                 self._blank(name, found[name] != "")
         return found
 
@@ -385,6 +383,10 @@ def _offset(text: str) -> float:
     if value != 0 and np.isnan(value * scale):
         raise InputError(f"{quoted(text)} needs a number with its unit, as in ATM+25bp")
     return value and value * scale
+
+
+def _word_in(spelt: Mapping[str, str], text: str) -> str:
+    return spelt.get(column_key(text), "")
 
 
 def _is_tenor(text: str) -> bool:

@@ -261,7 +261,7 @@ class Restated:
 
     def _is_rate(self, rates: np.ndarray) -> np.ndarray:
         values, scales = self.each(parse_number).T
-        scales = np.where(np.isnan(scales), [[1], [0.01], [1e-4]], scales)
+        scales = np.where(np.isnan(scales), np.array([[1], [0.01], [1e-4]]), scales)
         return np.isclose(values * scales, rates, rtol=1e-9, atol=0).any(axis=0)
 
     def _days(self) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Dated caps, floors and options on zero-coupon bonds."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,7 +15,7 @@ from jaxrates.pricing.options import Caplets, outside
 from jaxrates.trades.coupons import Periods
 from jaxrates.trades.declarations import PERIODS, TradeType, signs
 from jaxrates.trades.options import Option, Options, Values, with_parity
-from jaxrates.trades.product import Pricing
+from jaxrates.trades.product import Pricing, Types
 from jaxrates.trades.stages import Stage
 from jaxrates.trades.terms import report_missing
 from jaxrates.trades.trade import Trades
@@ -40,7 +42,7 @@ CAPLETS = Stage(caplet_values, 64)
 class Caps(Option):
     """Caps and floors, on term rates or on overnight rates compounded in arrears."""
 
-    types = (
+    types: ClassVar[Types] = (
         _CAP,
         _CAP._replace(name="floor", call=False),
         _CAP._replace(name="cap_straddle", aliases="cap_floor_straddle floor_straddle"),
@@ -93,7 +95,7 @@ class Caps(Option):
 class BondOptions(Option):
     """A call on a zero-coupon bond at the price K is K floorlets at the growth 1/K."""
 
-    types = (
+    types: ClassVar[Types] = (
         TradeType(
             "bond_option",
             "",

@@ -4,7 +4,7 @@ A CMS rate is that of the index's standard swap. The swap starts with the period
 fixes the index's spot lag before.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,7 @@ from jaxrates.pricing.cms import legs_cms_rate, legs_rate_option
 from jaxrates.pricing.legs import Swap
 from jaxrates.trades.declarations import PERIODS, RECEIVES, TradeType
 from jaxrates.trades.options import Option, Values, padded_swaps, parity
-from jaxrates.trades.product import Pricing
+from jaxrates.trades.product import Pricing, Types
 from jaxrates.trades.products.linear import check_gearing, gearing
 from jaxrates.trades.stages import Stage
 from jaxrates.trades.trade import Trades
@@ -102,7 +102,7 @@ class _OnSwapRates(Option):
 
 
 class CmsCoupons(_OnSwapRates):
-    types = (
+    types: ClassVar[Types] = (
         TradeType(
             "cms",
             f"{PERIODS} spread fixing",
@@ -132,7 +132,7 @@ class CmsCoupons(_OnSwapRates):
 class CmsOptions(_OnSwapRates):
     """Caps and floors on the rate of `tenor`."""
 
-    types = (_CAP, _CAP._replace(name="cms_floor", call=False))
+    types: ClassVar[Types] = (_CAP, _CAP._replace(name="cms_floor", call=False))
     stage = Stage(option_values, 2)
 
     def _resolve(self, market: Market, trades: Trades) -> None:
@@ -146,7 +146,10 @@ class CmsOptions(_OnSwapRates):
 class CmsSpreads(CmsOptions):
     """Caps and floors on the rate of `tenor` less that of `short_tenor`."""
 
-    types = (_SPREAD_CAP, _SPREAD_CAP._replace(name="cms_spread_floor", call=False))
+    types: ClassVar[Types] = (
+        _SPREAD_CAP,
+        _SPREAD_CAP._replace(name="cms_spread_floor", call=False),
+    )
 
     def _resolve(self, market: Market, trades: Trades) -> None:
         same = trades.tenor == trades.short_tenor

@@ -15,7 +15,7 @@ from jaxrates.numerics.jets import Carried
 from jaxrates.trades.cashflows import single_periods
 from jaxrates.trades.declarations import Column
 from jaxrates.trades.options import Option, Values
-from jaxrates.trades.product import Flows, Pricing
+from jaxrates.trades.product import Flows, Pricing, Reads
 from jaxrates.trades.products.caps import Caps
 from jaxrates.trades.products.cms import CmsOptions
 from jaxrates.trades.products.linear import GEARING, gearing
@@ -77,7 +77,8 @@ class _Limit(Option):
 
 
 class CouponFloors(_Limit, Caps):
-    types, reads, held = (), (FLOOR, CAP), 1
+    reads: ClassVar[Reads] = (FLOOR, CAP)
+    types, held = (), 1
 
     def _all_periods(self) -> Leg:
         market, trades, single = self._market, self._trades, self._trades.type == "coupon"

@@ -1,5 +1,7 @@
 """Dated European swaptions."""
 
+from typing import ClassVar
+
 import numpy as np
 from jax import Array
 
@@ -9,7 +11,7 @@ from jaxrates.pricing.portfolio import portfolio_option
 from jaxrates.trades.declarations import FIXED_LEG, PAYS_FIXED, Column, TradeType
 from jaxrates.trades.lags import LagConvexity
 from jaxrates.trades.options import Option, Options, Values, padded_swaps, with_parity
-from jaxrates.trades.product import Pricing
+from jaxrates.trades.product import Pricing, Reads, Types
 from jaxrates.trades.stages import Stage
 from jaxrates.trades.terms import trade_legs
 from jaxrates.trades.trade import Trades
@@ -69,8 +71,8 @@ def at_par_yield(trades: Trades) -> np.ndarray:
 class Swaptions(Option):
     """Settled by a swap, or in cash at the collateralised price, which is that swap's value."""
 
-    types = (_SWAPTION, _STRADDLE)
-    reads = (SETTLEMENT, METHOD)
+    types: ClassVar[Types] = (_SWAPTION, _STRADDLE)
+    reads: ClassVar[Reads] = (SETTLEMENT, METHOD)
     stage = Stage(swaption_values, 8)
 
     @classmethod
