@@ -1,5 +1,6 @@
 """What kind of market file a source is, and what its reader makes of it."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,8 +13,6 @@ from jaxrates.errors import InputError
 from jaxrates.io.readers.fixings import read_fixings
 from jaxrates.io.readers.history import read_history
 from jaxrates.io.readers.quotes import as_table, read_curve
-from jaxrates.io.readers.trade_layout import find_trades
-from jaxrates.io.readers.trades import describe_trades
 from jaxrates.io.readers.volatilities import (
     read_cap_volatilities,
     read_swaption_history,
@@ -28,6 +27,7 @@ from jaxrates.market.history import tenor_name
 from jaxrates.market.quotes import is_future
 
 _LONGEST_STEP = 31  # Days between the rows of a history. A curve's maturities are further apart.
+_AMOUNTS = re.compile("notional|nominal|principal|amount|face|par.?val|quantity|lots|qty", re.I)
 _CURVES = {"quotes": "a curve's quotes", "zero": "a curve of zero rates"}
 _CURVES["discount"] = "a curve of discount factors"
 _SCALES = {"normal": (1e4, "basis points a year"), "lognormal": (100.0, "percent a year")}
@@ -86,7 +86,7 @@ def inspect_file(file: File, kind: str | None, settings: Settings) -> tuple[str,
     by_date, by_tenor = ["swaption-history", "history", "fixings"], ["swaptions", "caps", "curve"]
     daily, faults, refusals = _is_daily(pages), list[str](), {}
     kinds = by_date + by_tenor if daily else by_tenor + by_date
-    for each in ["trades"] * _may_be_trades(file) + kinds:
+    for each in ["trades"] * _may_be_trades(file, pages) + kinds:
         try:
             found = _read(each, file, settings)
             if not (faults and each == "history" and _is_one_curve(found.values)):
@@ -112,8 +112,13 @@ def _read(kind: str, file: File, settings: Settings) -> Inspection:
     return found._replace(readings=readings)
 
 
-def _may_be_trades(file: File) -> bool:
+def _may_be_trades(file: File, pages: Pages) -> bool:
     """A curve too may have types, maturities and rates, but it has no amounts."""
+    heads = (" ".join(page.cells[page.header_rows()].ravel()) for page in pages)
+    if not (file.columns or file.header_row or any(map(_AMOUNTS.search, heads))):
+        return False
+    from jaxrates.io.readers.trade_layout import find_trades  # The products import JAX.
+
     try:
         return bool({"notional", "quantity"} & find_trades(file).places.keys())
     except InputError as error:
@@ -190,6 +195,8 @@ def _swaption_history(file: File, told: Settings) -> Inspection:
 
 
 def _trades(file: File, told: Settings) -> Inspection:
+    from jaxrates.io.readers.trades import describe_trades
+
     table, places, notes, warnings = describe_trades(
         file, unit=told.unit, date_order=told.date_order
     )
