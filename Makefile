@@ -13,6 +13,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q jaxrates  # once, for the processes that tests start
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.installed-dev

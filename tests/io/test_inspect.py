@@ -102,12 +102,15 @@ def test_each_of_a_commands_files_has_its_own_flags():
 
 
 @pytest.mark.slow
-def test_it_imports_no_jax(tmp_path):
-    paths = [str(save(tmp_path, text, f"{at}.csv")) for at, text in enumerate(FILES)]
+def test_a_market_file_imports_no_jax(tmp_path):
+    """A trade's columns are declared beside its formula, which does."""
+    paths = [
+        str(save(tmp_path, text, f"{at}.csv")) for at, text in enumerate(FILES.keys() - {TRADES})
+    ]
     script = (
         "import sys; from jaxrates.app.cli import app\n"
         "for path in sys.argv[1:]: app(['inspect', path], standalone_mode=False)\n"
         "sys.exit(bool({'jax', 'openpyxl', 'scipy'} & set(sys.modules)))"
     )
     done = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True)
-    assert (done.returncode, done.stdout.count("is read as")) == (0, len(FILES)), done.stderr
+    assert (done.returncode, done.stdout.count("is read as")) == (0, len(paths)), done.stderr
