@@ -88,7 +88,10 @@ class Booked(options.Curves):
 
 def matrices(tables: "dict[str, pd.DataFrame]") -> Document:
     """Each as its `index`, `columns` and `data`, since users' names may repeat."""
-    return {name: table.to_dict("split") for name, table in tables.items()}
+    return {
+        name: {"index": list(x.index), "columns": list(x.columns), "data": x.to_numpy().tolist()}
+        for name, x in tables.items()
+    }
 
 
 def remarks(*results: Any) -> dict[str, list[str]]:

@@ -110,6 +110,14 @@ def test_an_explained_profit(run):
     assert f"{table['delta'].sum():,.0f}" in shown
 
 
+@pytest.mark.filterwarnings("error")
+def test_trades_that_share_an_id_each_keep_their_column():
+    rows = [SWAP, SWAP | {"notional": -2e6}]
+    pnl = ask("scenarios", BODY | {"trades": rows, "by": [], "shifts": [{"all": 1}]})["pnl"]
+    [[first, second]] = pnl["data"]
+    assert (pnl["index"], pnl["columns"], second) == ([0], ["a", "a"], pytest.approx(-2 * first))
+
+
 def test_labels_and_paths_reach_the_library():
     body = BODY | {"trades": [SWAP | {"flavour": "mild"}], "by": ["flavour"]}
     assert "flavour" in str(ask("price", body)["warnings"])

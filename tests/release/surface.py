@@ -102,7 +102,8 @@ def names() -> dict[str, Any]:
         elif inspect.isclass(thing) and not issubclass(thing, Exception):
             for member in _members(thing):
                 value = getattr(thing, member, None)
-                found[f"{name}.{member}"] = _arguments(value) if inspect.isroutine(value) else None
+                is_method = inspect.isroutine(value) and callable(value)  # Not a cached property.
+                found[f"{name}.{member}"] = _arguments(value) if is_method else None
 
     for name in jxr.__all__:
         visit(name, getattr(jxr, name))
