@@ -87,7 +87,9 @@ class Holdings:
         if (built := load_model(model, book.markets[0], remarks)) is None:
             if needy := [product.rows for product in book.products if product.needs_model]:
                 options = self.named(np.unique(np.concatenate(needy)))
-                raise InputError(f"Options need a model (`model=`): {options}.")
+                limits = listed(map(quoted, sorted({"floor", "cap"} & book.trades.own.keys())))
+                also = f" A coupon's {limits} is an option too." * bool(limits)
+                raise InputError(f"Options need a model (`model=`): {options}.{also}")
             remarks.notes.append("No model was given, so there is no convexity.")
         making = CurveOptions(interpolation, curve_unit, self.date_order, compounding, day_count)
         dynamics = ready(built, risk)

@@ -31,6 +31,7 @@ TERMS = [
     (SWAP, "Current Notional", "100,000,000|100mm", "80000000"),
     (SWAP, "Leg 2 Notional", "-100000000", "90000000"),
     (SWAP, "Step-up", "no|0.25%", "Yes"),
+    (SWAP | {"notional_schedule": "100mm;80mm"}, "Notional Profile", "Amortising|Y", "5000000"),
     (SWAP, "Collar", "No", "2%/5%"),
     (SWAP, "Min Rate", "", "0|0%|1%"),
     (CAP, "Cap/Floor", "Cap", "Floor"),
@@ -101,6 +102,11 @@ def test_a_term_shows_by_its_text_under_any_header_but_a_label(cell):
     with pytest.raises(jxr.InputError, match=f"row 2, column 'Flavour': '{cell}' looks like"):
         read(SWAP | {"Flavour": "Plain"}, SWAP | {"Flavour": cell})
     assert not read(SWAP | {"Comment": cell}).columns.warnings
+
+
+def test_one_term_that_differs_does_not_put_another_in_doubt():
+    with pytest.raises(jxr.InputError, match=r"^[^\n]*'Void'[^\n]*$"):
+        read(SWAP | {"Status": "Void", "First Payment Date": "2026-06-16"})
 
 
 def test_labels_are_kept_and_other_columns_get_a_warning():

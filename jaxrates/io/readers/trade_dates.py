@@ -83,10 +83,10 @@ class Schedules:
         return terms
 
     def inner_dates(self, terms: Mapping[str, np.ndarray], months: np.ndarray) -> np.ndarray:
-        """The end of each good row's first period, and the start of its last."""
+        """The end of each row's first period, and the start of its last."""
         dates = np.full((2, len(self._on)), NO_DATE)
         for at, market in enumerate(self.markets):
-            rows = (self._on == at) & ~self._columns.faults.rows
+            rows = (self._on == at) & (terms["start"] >= EARLIEST) & (terms["end"] > terms["start"])
             start, end, stub, roll = (terms[x][rows] for x in ("start", "end", "stub", "roll"))
             periods = schedule(market.calendar, start, end, months[rows], stub, roll)
             counts = np.bincount(periods.owner)

@@ -35,6 +35,7 @@ class Term(NamedTuple):
         neutral: The cells that always agree with what is priced.
         agrees: The other rows that do.
         hint: The start of a word that shows a cell to be this term, under any header.
+        detail: Our columns for it. In a row that fills one, a hint or a yes only announces that.
     """
 
     what: str
@@ -42,6 +43,7 @@ class Term(NamedTuple):
     neutral: str = _NONE
     agrees: Callable[[Restated], np.ndarray] | None = None
     hint: str = "(?!)"
+    detail: str = ""
 
 
 # The first whose header fits is the column's.
@@ -88,6 +90,7 @@ TERMS = (
         r"(sched|step|profile|type|change|reduc|decre|incre|reset|exch|repay)|notionals|(initial|final)_exchange",
         f"{_NONE}|bullet|constant|level|flat|fixed|no[nt]?_?amm?ort.*|at_maturity",
         hint=r"amm?orti[sz]|accret|roller_?coaster",
+        detail="amortisation final_notional notional_schedule",
     ),
     Term(
         "another notional",
@@ -106,6 +109,7 @@ TERMS = (
         "a rate that steps",
         r"step(s|ped)?(_|$|up|down)|(rate|coupon|strike|spread|margin)s?_?sched",
         hint="step_?(up|down)",
+        detail="step_up rate_schedule",
     ),
     Term(
         "an exotic payoff",
@@ -120,6 +124,7 @@ TERMS = (
         _NO,
         Restated.own_strike,
         "capped|floored|collar",
+        "floor cap",
     ),
     Term(
         "a gearing",
@@ -127,6 +132,7 @@ TERMS = (
         _NO,
         Restated.gearing,
         "geared|leveraged",
+        "gearing",
     ),
     Term(
         "a fee that is still to be paid",
@@ -146,6 +152,7 @@ TERMS = (
         f"{_NONE}|p|phys(ical(ly)?)?(_.*)?|(cleared_)?physical|deliver(y|able)|swap|cleared",
         Restated.settlement,
         "^cash_settle|^par_yield",
+        "settlement settlement_method",
     ),
     Term("other exercise dates", r"(exercise|call|put)_?(dates?|sched)", agrees=Restated.date),
     Term(
@@ -222,6 +229,8 @@ TERMS = (
     ),
 )
 
+_HINTS = "|".join(term.hint for term in TERMS)
+_WORD = re.compile("[A-Za-z]{3}")
 _LABEL = re.compile(
     r"(.*_)?(desk|book|trader|dealer|counter_?party|cpty?|ctpy|cp|party|portfolio|folder|fund|strategy"
     r"|client|customer|account|acct|entity|company|branch|division|department|(business|legal)_(unit|line)"
@@ -284,6 +293,8 @@ class Others:
         """Refuse the rows in which a term is not what would be priced."""
         columns, good = self._columns, ~self._columns.faults.rows
         for at in sorted([*self._terms, *self._unknown]):
+            if at in self._unknown and not _WORD.search(" ".join(columns.table.text(at))):
+                continue
             cells = Restated(columns, at, trades, schedules)
             named = cells.each(lambda text: TYPE_NAMES.get(column_key(text), ""))
             left = good & (named != columns.types)
@@ -293,7 +304,8 @@ class Others:
                 stated = cells.says("none") & (term.agrees is Restated.adjustment)
                 self._refuse(at, cells, term, left & ~errors & (stated | ~cells.each(is_gap)))
                 continue
-            for term in TERMS:
+            left &= cells.says(f"(.*_)?({_HINTS}).*") | ("type" not in columns)
+            for term in TERMS if left.any() else ():
                 if (rows := left & cells.says(f"(.*_)?({term.hint}).*")).any():
                     self._refuse(at, cells, term, rows)
                     left &= ~rows
@@ -314,6 +326,9 @@ class Others:
 
     def _refuse(self, at: int, cells: Restated, term: Term, rows: np.ndarray) -> None:
         rows = rows & ~cells.says(term.neutral)
+        for name in term.detail.split():
+            filled = self._columns.given(name) | (self._columns.words.get(name, "") != "")
+            rows = rows & ~(filled & cells.says(f"yes|y|true|(.*_)?({term.hint}).*"))
         if term.agrees and rows.any():
             rows = rows & ~term.agrees(cells)
         self._report(at, rows, term.what, "If the column is no term, name it in `labels=`")
@@ -340,19 +355,15 @@ class Others:
         floats = (anchor == NO_DATE) & ~columns.takes("contract")
         for at in columns.others:
             header = columns.table.columns[at]
-            if (
-                re.fullmatch("(trade|deal)_?date", header_key(header))
-                and at not in columns.declared
-            ):
-                dates = Restated(columns, at, trades, schedules).dates()
-                if (
-                    old := floats & (dates != NO_DATE) & (dates < schedules.markets[0].today)
-                ).any():
-                    columns.warnings.append(
-                        f"The dates of {listed(map(quoted, columns.ids[old]))} count from the "
-                        f"valuation date, and not from the earlier {quoted(header)}. Give a date "
-                        "as the 'start' or 'expiry' of a trade that has been dealt."
-                    )
+            if at in columns.declared or not re.fullmatch("(trade|deal)_?date", header_key(header)):
+                continue
+            dates = Restated(columns, at, trades, schedules).dates()
+            old = floats & (dates != NO_DATE) & (dates < schedules.markets[0].today)
+            if ids := listed(map(quoted, columns.ids[old])):
+                columns.warnings.append(
+                    f"The dates of {ids} count from the valuation date, and not from the earlier "
+                    f"{quoted(header)}. Give a date as the 'start' or 'expiry' of a dealt trade."
+                )
 
 
 def _term(key: str) -> Term | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -47,12 +47,19 @@ class Restated:
         """`read` of each cell, or `otherwise` where that is an `InputError`."""
         values = [otherwise] * len(self._texts)
         for at, text in enumerate(self._texts):
-            with suppress(InputError):
+            try:
                 values[at] = read(text)
+            except InputError:
+                continue
         return np.array(values)[self._codes]
 
+    @cached_property
+    def _keys(self) -> list[str]:
+        return [*map(column_key, self._texts)]
+
     def says(self, words: str) -> np.ndarray:
-        return self.each(lambda text: bool(re.fullmatch(words, column_key(text))))
+        pattern = re.compile(words)
+        return np.array([bool(pattern.fullmatch(key)) for key in self._keys])[self._codes]
 
     def notional(self) -> np.ndarray:
         amounts = self.each(lambda text: parse_number(in_full(text, "", None), ".")[0])
