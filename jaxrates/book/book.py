@@ -102,7 +102,8 @@ class Book:
         # A `File` comes from `price` or a command, where a projection's key defines an index.
         defines = "projection" if isinstance(trades, File) else "indices"
         renamed(table.faults.raise_if_any, projection=defines)(MOST_FAULTS)
-        self._held = Holdings(book, table.ids, table.labels, remarks, date_order, rates)
+        inferred = np.where(table.inferred, terms.strike, np.nan)
+        self._held = Holdings(book, table.ids, table.labels, inferred, remarks, date_order, rates)
         remarks.warnings += self._held.worded(doubtful_terms(markets, terms) | book.doubts)
 
     def price(

@@ -42,6 +42,7 @@ class Holdings:
 
     Attributes:
         labels: Columns of text, by header.
+        inferred: The strikes whose unit was inferred, and NaN for the rest.
         remarks: On the trades and the fixings.
         fixings: All that were given, later ones too, by the name of their index.
     """
@@ -49,6 +50,7 @@ class Holdings:
     book: ResolvedBook
     ids: np.ndarray
     labels: Mapping[str, np.ndarray]
+    inferred: np.ndarray
     remarks: Remarks
     date_order: str | None
     fixings: Mapping[str, pd.Series]
@@ -135,7 +137,8 @@ class Holdings:
         book = ResolvedBook(markets, trades._replace(row=np.arange(len(ids))), report)
         if faults:
             raise InputError("\n".join([f"The book cannot be priced on {iso(day)}.", *faults[:20]]))
-        return replace(self, book=book, ids=ids, labels=take(dict(self.labels), rows))
+        labels, inferred = take((dict(self.labels), self.inferred), rows)
+        return replace(self, book=book, ids=ids, labels=labels, inferred=inferred)
 
     def _extrapolated(self, curves: Sequence[Any]) -> list[str]:
         markets, on = self.book.markets, self.book.trades.market

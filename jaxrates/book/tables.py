@@ -43,7 +43,7 @@ def valuation(
         if not np.isfinite(found["gamma"]).all(axis=None):
             raise InputError("No finite gamma comes out. Price the trades apart, to find which.")
 
-    remarks.keep(warnings=held.worded(doubtful_units(book.trades, columns["rate"])))
+    remarks.keep(warnings=held.worded(doubtful_units(held.inferred, columns["rate"])))
     remarks.keep([note for product in book.products for note in product.notes])
     if (risk or gamma) and any(isinstance(source, GivenCurve) for source in marked.sources):
         remarks.keep(["With no quotes, the deltas are to the curve's own parameters."])

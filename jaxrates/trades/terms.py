@@ -116,13 +116,13 @@ def doubtful_terms(markets: Sequence[Market], trades: Trades) -> dict[str, np.nd
     }
 
 
-def doubtful_units(trades: Trades, forwards: np.ndarray) -> dict[str, np.ndarray]:
-    """The same for strikes of inferred unit: far from the forward, or much nearer in another."""
-    gap, *others = (np.abs(scale * trades.strike - forwards) for scale in (1, 0.01, 100))
+def doubtful_units(inferred: np.ndarray, forwards: np.ndarray) -> dict[str, np.ndarray]:
+    """The same for strikes of `inferred` unit: far from the forward, or much nearer in another."""
+    gap, *others = (np.abs(scale * inferred - forwards) for scale in (1, 0.01, 100))
     far = (gap > _FAR) | ((gap > _FAR / 5) & (gap > 2 * np.minimum(*others)))
     return {
         "The fixed rate or strike of {} is far from the trade's forward rate, and its unit was "
-        "only inferred. Write % in the cells, or give `unit=`.": trades.inferred & far
+        "only inferred. Write % in the cells, or give `unit=`.": far
     }
 
 

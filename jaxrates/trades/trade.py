@@ -35,7 +35,6 @@ class Trades(NamedTuple):
         notice: Business days from an exercise to the start of the period that it enters or ends.
         sold: Whether it is the counterparty who may cancel.
         offset: What is added to a strike at the money.
-        inferred: Whether the strike's unit was inferred.
         from_spot: Whether the start is the default one.
         own: The columns that products declare, which `Column.of` reads.
     """
@@ -69,6 +68,5 @@ class Trades(NamedTuple):
     notice: Any
     sold: Any
     offset: Any = None
-    inferred: Any = None
     from_spot: Any = None
     own: Mapping[str, np.ndarray] = {}

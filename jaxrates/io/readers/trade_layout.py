@@ -146,6 +146,7 @@ CALLABLE = " ".join(name for name in TYPES if "call_frequency" in TAKEN[name])
 # Headers that are spelt like one of ours, and are plainly something else.
 _OTHERS = re.compile(
     r"(\w+_)?(ccy|currency)|role|convention|(call|exercise)_date|business|(feed|file).*"
+    r"|(next|prev|previous)_\w+"
 )
 _SIDE_WORD = re.compile(
     r"(pay(er|s)?|rec(eive[rs]?)?|re?cv)(_fixed)?|buy|sell|bought|sold|long|short"
@@ -314,16 +315,17 @@ def _places(headers: list[str], source: str | None = None) -> dict[str, int]:
     return {name: positions[0] for name, positions in best.items()}
 
 
-def meant(key: str, places: dict[str, int], cells: np.ndarray, a_term: bool) -> str | None:
+def meant(key: str, places: dict[str, int], cells: np.ndarray, known: bool) -> str | None:
     """The absent column that an unknown header is probably a misspelling of.
 
-    The header of a term that is checked in its own right must be nearer to count as one.
+    One that is `known` as some other term or result must be nearer to count as one.
     """
     if _OTHERS.fullmatch(key):
         return None
     absent = [alias for alias, name in _NAMES.items() if name not in places]
-    like = difflib.get_close_matches(key, absent, 1, 0.92 if a_term else 0.8)
-    if not a_term:
+    like = difflib.get_close_matches(key, absent, 1, 0.92 if known else 0.8)
+    if not known:
+        absent = [alias for alias in absent if _NAMES[alias] not in OWN]
         like += [alias for alias in absent if key.startswith(f"{alias}_") and len(alias) > 5]
         like += [name for name in COLUMNS if name in absent and key[3:] and name.startswith(key)]
     if not like and not {"side", "position", "payer"} & places.keys() and _are_sides(cells):

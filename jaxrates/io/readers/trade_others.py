@@ -53,9 +53,10 @@ TERMS = (
         r"^((trade|deal|contract|position|life_?cycle|booking|current)_?)?status$|^(trade|deal)_state",
         "live|active|open(ed)?|alive|new|valid(ated)?|verified|confirmed|unconfirmed|booked|done"
         "|executed|cleared|matched|affirmed|approved|authori[sz]ed|amended|modified|pending|current"
-        "|outstanding|running|traded|accepted|registered|in_force|ok|a|l|o|y|yes|true|1",
+        "|outstanding|running|traded|accepted|registered|in_force|settled|novated_in|ok|a|l|o|y|yes|true|1",
         Restated.finished,
-        r"^(early_|fully_)?(terminated|cancel+ed|unwound|void(ed)?|deleted|inactive|dead|torn_up"
+        r"^(early_|fully_)?(terminated|cancel+ed|unwound|(full|early)_termination"
+        r"|void(ed)?|deleted|inactive|dead|torn_up"
         r"|matured|expired|exercised|novated|compressed)$",
     ),
     Term("a status that is not live", r"^(is_?)?(active|live|alive)(_flag)?$", "true|yes|y|t|1"),
@@ -75,7 +76,8 @@ TERMS = (
     ),
     Term(
         "an early end",
-        r"early_term|terminated|unw[io]u?nd|cancel+(ed|ation)|cancel_date|break(?!_?even)|novat|tear_?up|deleted",
+        r"(early|full)_term|termination_flag|terminated"
+        r"|unw[io]u?nd|cancel+(ed|ation)|cancel_date|break(?!_?even)|novat|tear_?up|deleted",
     ),
     Term(
         "another currency",
@@ -86,7 +88,8 @@ TERMS = (
     ),
     Term(
         "a notional that changes",
-        r"amm?ort|accret|sinking|roller_?coaster|balloon|prepay|(notional|nominal|principal)s?_?"
+        r"^schedule$|^reduction|pay_?down|run_?off|prepay|repayment|"
+        r"amm?ort|accret|sinking|roller_?coaster|balloon|(notional|nominal|principal)s?_?"
         r"(sched|step|profile|type|change|reduc|decre|incre|reset|exch|repay)|notionals|(initial|final)_exchange",
         f"{_NONE}|bullet|constant|level|flat|fixed|no[nt]?_?amm?ort.*|at_maturity",
         hint=r"amm?orti[sz]|accret|roller_?coaster",
@@ -95,7 +98,8 @@ TERMS = (
     Term(
         "another notional",
         rf"({_LEG}|final|end(ing)?|last|next|current|outstanding|remaining|residual|initial|original)"
-        r"_?(notional|nominal|principal|face|balance)|(notional|nominal)_?(\d|final|end|at_|outst|leg)",
+        r"_?(notional|nominal|principal|face|balance)|(notional|nominal)_?"
+        r"((y|year_?)?\d|final|end|at_|outst|leg)",
         _NO,
         Restated.notional,
     ),
@@ -120,7 +124,8 @@ TERMS = (
     ),
     Term(
         "a cap or floor on the rate",
-        r"(cap|floor)(s|ped|ed|let)?(_|$|rate|strike|level|floor)|collar|(min|max)(imum)?_?(rate|coupon)",
+        r"(cap|floor)(s|ped|ed|let)?(_|$|rate|strike|level|floor)|collar|ceiling"
+        r"|(min|max)(imum)?_?(rate|coupon)|^(min|max)(imum)?$",
         _NO,
         Restated.own_strike,
         "capped|floored|collar",
@@ -128,7 +133,7 @@ TERMS = (
     ),
     Term(
         "a gearing",
-        r"gearing|leverage|multiplier|participation|(rate|index|float)_factor",
+        r"gearing|leverage|multiplier|participation|(rate|index|float)_factor|^factor$",
         _NO,
         Restated.gearing,
         "geared|leveraged",
@@ -149,7 +154,7 @@ TERMS = (
     Term(
         "cash settlement",
         r"settle(ment|d)?_?(type|method|style|mode|$)|delivery(_type|_method|$)",
-        f"{_NONE}|p|phys(ical(ly)?)?(_.*)?|(cleared_)?physical|deliver(y|able)|swap|cleared",
+        f"{_NONE}|p|phys(ical(ly)?)?(_.*)?|(cleared_)?physical|deliver(y|able)|swap|cleared|t_[0-5]",
         Restated.settlement,
         "^cash_settle|^par_yield",
         "settlement settlement_method",
@@ -211,15 +216,17 @@ TERMS = (
         rf"|({_LEG}|(un)?adjusted)_(start|effective|end|maturity|termination)",
         agrees=Restated.date,
     ),
+    Term("another side", r"^(pay(ing)?|rec(eive|eiving)?)(_?leg)?(_type)?$", agrees=Restated.leg),
     Term("a stub", r"stub", f"{_NONE}|auto"),
     Term(
         "another spread",
-        r"spreads?(_?\d|_(bps?|pct|rate|over|leg)|$)|^(float(ing)?_|pay_|rec_)?margin",
+        r"spreads?(_?\d|_(bps?|pct|rate|over|leg)|$)|^(float(ing)?_|pay_|rec_)?margin|^cas$",
         agrees=Restated.spread,
     ),
     Term(
         "another rate",
-        r"strike(?!_(type|ccy|curr))|fix(ed)?_?(leg_)?rate|coupon_rate",
+        r"strike(?!_(type|ccy|curr))|fix(ed)?_?(leg_)?rate|coupon_rate|^(coupon|rate)_?\d$",
+        f"{_NONE}|fixed",
         agrees=Restated.strike,
     ),
     Term(
@@ -266,10 +273,11 @@ class Others:
             header, cells = table.columns[at], table.text(at)
             key = header_key(header)
             term = None if _RESULT.search(key) else _term(key)
+            known = bool(term or _RESULT.search(key))
             label = _LABEL.fullmatch(key) or (_IDENTIFIER.fullmatch(key) and not term)
             if at in columns.declared or (label and not _describes_a_term(key, cells)):
                 columns.labels.setdefault(header, cells)
-            elif header and not label and (like := meant(key, present, cells, bool(term))):
+            elif header and not label and (like := meant(key, present, cells, known)):
                 misspelt.append(
                     f"{table.name}: the column {quoted(header)} is not known. Rename it "
                     f"{quoted(like)} if that is meant (`columns=`), or else name it in `labels=`."
@@ -303,7 +311,8 @@ class Others:
                 # "None" is a business-day convention of its own.
                 stated = cells.says("none") & (term.agrees is Restated.adjustment)
                 self._refuse(at, cells, term, left & ~errors & (stated | ~cells.each(is_gap)))
-                continue
+                if term.agrees is not Restated.index:  # Whose headers, as "convention", are vague.
+                    continue
             left &= cells.says(f"(.*_)?({_HINTS}).*") | ("type" not in columns)
             for term in TERMS if left.any() else ():
                 if (rows := left & cells.says(f"(.*_)?({term.hint}).*")).any():

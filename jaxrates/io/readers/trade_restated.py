@@ -31,6 +31,7 @@ _CENTRES = {
     "Sydney": "ausy|syd|aud?|australia",
 }
 _BENCHMARKS = re.compile("[A-Z]IBOR|SOFR|ESTE?R|SONIA|SARON|TONA|CORRA|[AE]ONIA|FED|EFFR|BBSW|CDOR")
+_GENERIC = re.compile(r"\d+|OIS|OVERNIGHT|RFR|IBOR|FIXED|FLOAT(ING)?")
 _DAILY = r"(p?1_?b?d|1_day|d|daily|o_?n|overnight)"
 
 
@@ -64,6 +65,11 @@ class Restated:
     def notional(self) -> np.ndarray:
         amounts = self.each(lambda text: parse_number(in_full(text, "", None), ".")[0])
         return np.abs(amounts) == np.abs(self._trades.notional)
+
+    def leg(self) -> np.ndarray:
+        """Such as "fixed" under "pay leg"."""
+        fixed = self._pays_fixed() == self._header.startswith("pay")
+        return np.where(fixed, self.says("fix(ed)?(_.*)?"), self.says("(float|flt|ois|var).*"))
 
     def strike(self) -> np.ndarray:
         return self._is_rate(self._trades.strike)
@@ -103,7 +109,8 @@ class Restated:
         return (given == own) | (given == trades.tenor) | (self.says(_DAILY) & ~self._term)
 
     def index(self) -> np.ndarray:
-        """Text that names no benchmark says nothing. The curve that discounts is the book's."""
+        """The curve that discounts is the book's, and a curve's name need not be a benchmark's."""
+        vague = not re.search("index|benchmark|rate_option|reference_rate", self._header)
         discounts = re.search("disc|csa|collateral", self._header)
 
         def agrees(index: Index) -> np.ndarray:
@@ -111,7 +118,7 @@ class Restated:
                 key = index_key(text).replace("ESTER", "ESTR")
                 stem = re.sub(r"\d+M$", "", index.name)
                 if stem not in key:
-                    return not _BENCHMARKS.search(key)
+                    return not _BENCHMARKS.search(key) and (vague or bool(_GENERIC.fullmatch(key)))
                 tenors = re.findall(r"\d+M", key)
                 return "TERM" not in key and (
                     not index.tenor or not tenors or index.tenor in tenors
@@ -247,11 +254,7 @@ class Restated:
 
     def _on_its_leg(self, fixed: np.ndarray, floating: np.ndarray) -> np.ndarray:
         """The leg that the header names, or else either."""
-        pays_fixed = np.where(
-            self._columns.takes("expiry") & ~self._columns.takes("sold"),
-            self._trades.call,
-            self._trades.notional > 0,
-        )
+        pays_fixed = self._pays_fixed()
         for words, agrees in (
             ("fix(ed)?", fixed),
             ("float(ing)?|flt|fl|index", floating),
@@ -261,6 +264,13 @@ class Restated:
             if re.search(f"(^|_)({words})(_|$)", self._header):
                 return agrees
         return fixed | floating
+
+    def _pays_fixed(self) -> np.ndarray:
+        return np.where(
+            self._columns.takes("expiry") & ~self._columns.takes("sold"),
+            self._trades.call,
+            self._trades.notional > 0,
+        )
 
     def _by_index(self, agrees: Callable[[Index], np.ndarray]) -> np.ndarray:
         each = np.array([agrees(market.index) for market in self._schedules.markets])

@@ -74,7 +74,6 @@ def read_trades(
         notice=columns.days("notice", LONGEST_LAG, notice),
         sold=columns.flag("sold", 0) > 0,
         offset=offset,
-        inferred=columns.inferred,
         from_spot=~columns.given("start"),
         own=own_columns(columns),
     )
