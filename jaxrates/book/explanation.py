@@ -60,8 +60,7 @@ def explain(
 
     start, lapsed = first.results[0], np.zeros(len(end), bool)
     for product in held.book.products:
-        # A cancellable swap's option comes after its swap.
-        lapsed[product.rows] = (today <= product.next_exercise) & (product.next_exercise < day)
+        lapsed[product.rows] |= (today <= product.next_exercise) & (product.next_exercise < day)
     remarks.keep(warnings=held.worded({_LAPSED: lapsed}))
     causes = {
         "carry": along.value - start + cash,
