@@ -13,7 +13,7 @@ import jaxrates as jxr
 from jaxrates.calibration.specifications import CLOSEST, CLOSEST_PRIORS, POWER_LAW, RECOMMENDED
 from jaxrates.io.readers.quotes import read_curve
 from jaxrates.study.evidence import from_market
-from jaxrates.study.fits import study
+from jaxrates.study.fitting import study
 
 DAYS = [("usd-2024-03-19", "SOFR"), ("eur-2024-03-15", "ESTR")]
 

@@ -20,7 +20,8 @@ from jaxrates.model.curves import Curve
 from jaxrates.model.model import Model
 from jaxrates.study.adjustments import Rates
 from jaxrates.study.evidence import Evidence, from_targets
-from jaxrates.study.fits import Study, study
+from jaxrates.study.fits import Study
+from jaxrates.study.fitting import study
 from jaxrates.trades.coupons import Coupons
 from jaxrates.trades.futures import project_futures, resolve_futures
 

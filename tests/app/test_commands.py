@@ -13,7 +13,7 @@ from calibration import coverage_two_factors
 from jaxrates.calibration import specifications
 from jaxrates.calibration.later import LaterError
 from jaxrates.study.evidence import combined
-from jaxrates.study.fits import study
+from jaxrates.study.fitting import study
 from tests.calibration.histories import generated
 from tests.oracle import rough
 

@@ -78,7 +78,7 @@ class Calibrate(
 
     def run(self) -> "Study":
         import jaxrates as jxr
-        from jaxrates.study.fits import specified, study
+        from jaxrates.study.fitting import specified, study
 
         evidence, parts = self.evidence(), self.parts
         if self.coterminals and evidence.knots == [] and self.knots is None:  # one exercise date
@@ -153,7 +153,7 @@ class Calibrate(
 
         import jaxrates as jxr
         from jaxrates.calibration.specifications import MOST_KNOTS
-        from jaxrates.study.fits import specified
+        from jaxrates.study.fitting import specified
 
         if self.theta:
             raise InputError("`coterminals=` cannot go with `theta=`")
