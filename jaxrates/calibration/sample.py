@@ -40,6 +40,7 @@ SHORTEST = 0.24  # years. Shorter yields follow the central bank's calendar and 
 USUAL = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)
 LEAST_SHARE = 0.25  # of the dates, on which a maturity must have a change
 STALE_ROWS, STALE_TICKS, STALE_SHARE = 4, 2.5, 0.05
+CARRIED_SHARE = 0.25  # In 18 US and euro samples, no such yield was still on over 16% of days.
 MOST_SWEEPS, SETTLED = 200, 1e-3
 
 
@@ -199,6 +200,11 @@ def measured(history: YieldHistory, all_maturities: bool = False) -> Measured:
             f"{share:.0%} of the changes are lost in rounding, which can bias H. Weekly yields may "
             "serve better."
         )
+    if not np.isfinite(history.yields[-1, history.maturities == whole.maturities[-1]]).any():
+        warnings.append(
+            f"The last date has no yield at {tenor_names(whole.maturities[-1:])}, so the model's "
+            "curve may end earlier. Give it another with `with_curve`."
+        )
     told = (*history.notes, *notes), tuple(dict.fromkeys(warnings))
     return Measured(whole, *last_curve(history), moves, *told)
 
@@ -243,15 +249,32 @@ def _moves(history: YieldHistory, all_maturities: bool) -> tuple[Moves, list[str
         changed = np.diff(quoted[rows], axis=0) & (maturities > 1)
         values[np.logical_or.accumulate(changed, axis=1)[:, columns]] = np.nan
     size = tick(yields[:: len(yields) // 200 + 1])
-    if (stale := _stale(np.diff(yields, axis=0))).any():
+    steps = np.diff(yields, axis=0)
+    if (stale := _stale(steps) | _often_carried(steps)).any():
         values[stale] = np.nan
         names = tenor_names(maturities[columns][stale.any(axis=0)])
         notes.append(f"{stale.sum()} stale yields at {names} count as gaps.")
 
-    kept = unbroken(dates, 1) & (np.abs(values) > 0).any(axis=1)
+    if broken := np.count_nonzero(~(regular := unbroken(dates, 1))):
+        notes.append(f"{broken:,} changes span far more days than is usual, and are left out.")
+    kept = regular & (np.abs(values) > 0).any(axis=1)
     ridge = LEAST_NOISE * max(1 - (1e4 * size) ** 2, 0.01)
     spans = np.stack([dates[:-1], dates[1:]], axis=1)
     return Moves(spans[kept], maturities[columns], np.asfortranarray(values[kept]), ridge), notes
+
+
+def _often_carried(changes: np.ndarray) -> np.ndarray:
+    """Each lack of change, and the change after, in a yield that is often left as it was.
+
+    One that moves by several ticks would seldom stay still by chance.
+    """
+    zero = changes == 0
+    carried = np.zeros_like(zero)
+    for k in np.flatnonzero(zero.sum(axis=0) > CARRIED_SHARE * np.isfinite(changes).sum(axis=0)):
+        moves = np.abs(changes[:, k])
+        if len(moves := moves[moves > 0]) and np.median(moves) > STALE_TICKS * moves.min():
+            carried[:, k] = zero[:, k] | np.append(False, zero[:-1, k])
+    return carried
 
 
 def _stale(changes: np.ndarray) -> np.ndarray:

@@ -80,6 +80,7 @@ def read_trades(
     others.check(trades, schedules)
     if (spread := columns.trait(lambda type_: type_.strike == "spread")).any():
         own = {**trades.own, "fixed_rate": strike, "price": columns.written("price").values}
+        own["unit inferred"] = columns.inferred
         trades = trades._replace(strike=np.where(spread, np.nan, strike), own=own)
     ids = columns.ids
     if len(repeated := pd.unique(ids[pd.Index(ids).duplicated()])):

@@ -124,7 +124,7 @@ class Bonds(Product):
         self._report(
             self.rows[np.isnan(COUPON.of(trades))], "fixed_rate", "a bond needs its coupon"
         )
-        high = trades.inferred & (COUPON.of(trades) >= _HIGH_COUPON)
+        high = trades.own["unit inferred"] & (COUPON.of(trades) >= _HIGH_COUPON)
         self.doubts = {_TWICE: self.rows[given.sum(axis=0) > 1], _HIGH: self.rows[high]}
         if given[:2].any():
             self.notes.append("A bond is worth its given price or yield. Risk holds its spread.")
