@@ -200,13 +200,14 @@ def measured(history: YieldHistory, all_maturities: bool = False) -> Measured:
             f"{share:.0%} of the changes are lost in rounding, which can bias H. Weekly yields may "
             "serve better."
         )
-    if not np.isfinite(history.yields[-1, history.maturities == whole.maturities[-1]]).any():
+    curve, date = last_curve(history)
+    if curve.times[-1] < whole.maturities[-1]:
         warnings.append(
-            f"The last date has no yield at {tenor_names(whole.maturities[-1:])}, so the model's "
-            "curve may end earlier. Give it another with `with_curve`."
+            f"On {date} the yields end at {tenor_names(curve.times[-1:])}, and so does the model's "
+            "curve. To price beyond that, give it another with `with_curve`."
         )
     told = (*history.notes, *notes), tuple(dict.fromkeys(warnings))
-    return Measured(whole, *last_curve(history), moves, *told)
+    return Measured(whole, curve, date, moves, *told)
 
 
 def last_curve(history: YieldHistory) -> tuple[InterpolatedCurve, np.datetime64]:
@@ -256,7 +257,7 @@ def _moves(history: YieldHistory, all_maturities: bool) -> tuple[Moves, list[str
         notes.append(f"{stale.sum()} stale yields at {names} count as gaps.")
 
     if broken := np.count_nonzero(~(regular := unbroken(dates, 1))):
-        notes.append(f"{broken:,} changes span far more days than is usual, and are left out.")
+        notes.append(f"Left out the changes that span far more days than is usual: {broken:,}.")
     kept = regular & (np.abs(values) > 0).any(axis=1)
     ridge = LEAST_NOISE * max(1 - (1e4 * size) ** 2, 0.01)
     spans = np.stack([dates[:-1], dates[1:]], axis=1)

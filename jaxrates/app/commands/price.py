@@ -78,7 +78,8 @@ class Price(Booked):
 def _show(found: Results, model: Path | None) -> None:
     document, tables = found
     count, trades = len(tables["trades"]), tables["trades"].head(_MOST_ROWS)
-    shown = {name: style for name, style in _COLUMNS.items() if trades[name].notna().any()}
+    filled = trades.columns[trades.notna().any()]
+    shown = {name: style for name, style in _COLUMNS.items() if name in filled}
     scaled = {label: trades[name] * scale for name, (label, scale, _) in shown.items()}
     print_table(
         trades[["id", "type"]].assign(**scaled),
