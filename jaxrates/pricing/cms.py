@@ -7,13 +7,14 @@ the rate's own Gaussian direction and the next three.
 from collections.abc import Callable
 from functools import cache
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxrates.model.model import Model, log_discount
 from jaxrates.model.tables import compiled_on_tables
-from jaxrates.numerics.arrays import EXACT, Numbers, nan_unless, require_order, unfused_matmul
+from jaxrates.numerics.arrays import EXACT, Numbers, nan_unless, require_order
 from jaxrates.numerics.quadrature import gauss_hermite
 from jaxrates.pricing.bachelier import option_sign
 from jaxrates.pricing.legs import Legs, Swap, plain_swap
@@ -149,7 +150,13 @@ def legs_rate_option(
 
     # The payoff is smooth along the rate's direction, so a polynomial carries it to a fine grid.
     lines = (paid - mean[..., None]).reshape(*mean.shape, SPREAD_NODES[0], -1)
-    moves = unfused_matmul(lines.mT, jnp.asarray(_interpolation().T, mean.dtype))
+    to_grid = jnp.asarray(_interpolation(), mean.dtype)
+    moves = jax.lax.platform_dependent(
+        lines,
+        # CUDA's compiler finds no tiling for this product once it is batched.
+        cuda=lambda x: jnp.sum(x[..., None] * to_grid.T[:, None], axis=-3),
+        default=lambda x: jnp.einsum("gn,...nl->...lg", to_grid, x, precision=EXACT),
+    )
     sign = outside(mean, 0.0)[..., None, None]
     payoffs = _mean_positive_part(sign * (moves + mean[..., None, None]))
     line_weights = weights.reshape(SPREAD_NODES[0], -1).sum(axis=0)

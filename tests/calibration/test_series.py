@@ -18,6 +18,7 @@ from jaxrates.app.commands.series import _collect
 from jaxrates.calibration import batches, search
 from jaxrates.calibration.series import Series
 from jaxrates.calibration.specifications import RECOMMENDED
+from jaxrates.numerics import programs
 
 EXPIRIES, TENORS = ("3M", "6M", "1Y", "2Y"), ("1Y", "2Y", "3Y", "5Y", "10Y")
 DATES = np.busday_offset("2025-06-02", np.arange(9))
@@ -132,7 +133,7 @@ def test_many_dates_need_no_new_program_and_far_fewer_steps_than_a_loop(table, c
         return ends
 
     monkeypatch.setattr(search.Method, "run", counted)
-    monkeypatch.setattr(batches, "recall", lambda name, f, *row: traces.append(name) or f(*row))
+    monkeypatch.setattr(programs, "recall", lambda name, f, *row: traces.append(name) or f(*row))
     models = [start(k) for k in range(len(DATES))]
     targets = [target(k, values) for k, values in enumerate(clean.values)]
     jxr.calibrate(models[0], targets[0])
@@ -160,7 +161,7 @@ def test_a_date_that_cannot_be_fitted_fails_alone(table, clean):
 def test_an_accelerators_batches_give_the_same_fits(table, quotes, curves, monkeypatch):
     traces = []
     monkeypatch.setattr(batches, "batch_size", lambda: 4)
-    monkeypatch.setattr(batches, "recall", lambda name, f, *row: traces.append(name) or f(*row))
+    monkeypatch.setattr(programs, "recall", lambda name, f, *row: traces.append(name) or f(*row))
     found = jxr.series(quotes, curves)
     assert found.status.tolist() == table.status.tolist()
     np.testing.assert_allclose(found.H[1:], table.H[1:], rtol=1e-5)
@@ -304,7 +305,7 @@ def test_an_interruption_of_the_last_write_loses_no_date():
     [
         ("--out days.txt", 2, "--out takes"),
         ("--out vols.csv", 2, "already in use"),
-        ("--prior H=1.3", 2, "--prior needs finite numbers in NAME=CENTRE:DISTANCE"),
+        ("--prior H=1.3", 2, "--prior NAME=CENTRE:DISTANCE needs a finite number"),
         ("--recommended --driver brownian", 2, "other flags name another model"),
         ("--volatility constant --knots 1", 2, "piecewise"),
         ("--from 2025-06-10 --to 2025-06-10", 1, "no date could be fitted"),

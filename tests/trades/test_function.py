@@ -119,7 +119,7 @@ def test_results_carry_labels_and_resolved_terms_and_sum_by_label(linear):
     assert list(desks.index) == ["", "rates", "treasury"]
     assert desks.loc["rates", "5Y"] == priced.trade_deltas["5Y"].iloc[:2].sum()
     assert desks["pv"].sum() == pytest.approx(priced.total)
-    with pytest.raises(jxr.InputError, match=r"'trader' is not one of the labels.*desk"):
+    with pytest.raises(jxr.InputError, match=r"no label 'trader'.*desk"):
         priced.by("trader")
 
 
