@@ -50,6 +50,7 @@ RATE_SCHEDULE = Column(
 AMOUNTS = (AMORTISATION, FINAL_NOTIONAL, NOTIONAL_SCHEDULE, STEP_UP, RATE_SCHEDULE)
 
 _ROUNDING = 1e-6  # The share of a notional within which two amounts agree.
+_SLIGHT = 1e-3  # An amount up to this share of a notional is probably in another unit.
 
 
 def has_amounts(trades: Trades) -> np.ndarray:
@@ -139,6 +140,10 @@ class _Periods:
         self._refuse(missed, FINAL_NOTIONAL, rule, amounts[closes])
         rule = "a notional that changes must not be given as 0"
         self._refuse((size == 0) & self._any(amounts != 0), Column("notional", "amount"), rule)
+        rule = "it is tiny beside the notional: give it as money, in full or as in 20mm"
+        whole = np.abs(fall) * (counts - 1) * ~linear
+        for column, amount in ((AMORTISATION, whole), (FINAL_NOTIONAL, np.abs(final) * linear)):
+            self._refuse((amount > 0) & (amount <= _SLIGHT * size) & ~has_list, column, rule)
 
         level = (self._refused | (size == 0))[owner]
         shares = np.where(differs(amounts, 0), amounts, 0.0) / np.where(level, 1.0, size[owner])

@@ -32,6 +32,11 @@ TERMS = [
     (SWAP, "Leg 2 Notional", "-100000000", "90000000"),
     (SWAP, "Step-up", "no|0.25%", "Yes"),
     (SWAP | {"notional_schedule": "100mm;80mm"}, "Notional Profile", "Amortising|Y", "5000000"),
+    (SWAP | {"Final Notional": "0"}, "Amortising", "No", "Yes"),
+    (SWAP | {"floor": "0"}, "Floored", "Yes", ""),
+    (SWAP | {"floor": "no"}, "Floored", "No", "Yes"),
+    (SWAP | {"start": ""}, "Settlement", "2025-06-12", "2024-06-12"),
+    ({"id": "a", "type": "future", "contract": "SR3Z5"}, "Delivery", "Dec-25", ""),
     (SWAP, "Collar", "No", "2%/5%"),
     (SWAP, "Min Rate", "", "0|0%|1%"),
     (CAP, "Cap/Floor", "Cap", "Floor"),
@@ -218,3 +223,29 @@ def test_an_escape_code_is_printed_as_text():
     printed = str(jxr.price(table, CURVE, date="2025-06-10"))
     assert "a\\x1b[2J" in printed
     assert printed.replace("\n", "").isprintable()
+
+
+BOND = {"id": "a", "type": "bond", "end": "2031-11-15", "notional": "1e6", "fixed_rate": "4%"}
+BOND |= {"frequency": "6M"}
+
+
+@pytest.mark.parametrize(
+    ("plain", "doubtful", "message"),
+    [
+        (SWAP | {"floor": "0.1%"}, SWAP | {"floor": "0.1"}, "other rates are in percent"),
+        (BOND | {"Price": "95"}, BOND | {"Trade Price": "95"}, "today's price of 'a'"),
+        (BOND | {"Issue Date": "2025-06-11"}, BOND | {"Value Date": "2025-06-11"}, "of issue"),
+    ],
+)
+def test_a_term_that_may_mean_something_else_gets_a_warning(plain, doubtful, message):
+    assert not read(plain).columns.warnings
+    [warning] = read(doubtful).columns.warnings
+    assert message in warning
+
+
+def test_in_arrears_is_no_term_of_an_overnight_swaps_floor():
+    fixings = pd.Series("4.3%", pd.bdate_range("2025-06-02", "2025-06-09"))
+    running = SWAP | {"start": "2025-06-03", "floor": "3%", "in_arrears": "false"}
+    # A floor that was set in advance would ask for the running period's 'fixing'.
+    with pytest.raises(jxr.InputError, match="need a model"):
+        jxr.price(pd.DataFrame([running]), CURVE, date="2025-06-10", fixings=fixings)

@@ -209,6 +209,8 @@ def test_coterminals_are_the_trades_own_europeans_or_a_matrixs_level_ones():
         ({"notional_schedule": "1e6;x;1;1;1"}, "'x' is not one of a list"),
         ({"amortisation": 3e5}, "amortisation': the notional must not change sign"),
         ({"amortisation": "linear"}, "needs a 'final_notional'"),
+        ({"amortisation": 0.2}, "amortisation': it is tiny beside the notional"),
+        ({"amortisation": "linear", "final_notional": 20}, "final_notional': it is tiny"),
         ({"amortisation": "annuity"}, "amortisation': 'annuity'"),
         ({"amortisation": "10%"}, "amortisation': '10%'"),
         ({"amortisation": "linear", "final_notional": -1}, "final_notional': .* change sign"),

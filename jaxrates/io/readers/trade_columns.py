@@ -239,6 +239,12 @@ class Columns:
         self.warnings += converted.warnings
         if name in _STRIKES and not (stated or self._unit):
             self.inferred |= bare & (values != 0)
+        guessed = converted.unit == "decimal" and not (stated or self._unit)
+        if guessed and name in OWN and self._in_percent:
+            self.warnings.append(
+                f"{place}: it is read as decimals, though other rates are in percent. Write % in "
+                "the cells."
+            )
         told = bare & bool(self._unit and not stated)
         if doubt := guesses.doubt_about_trades(kind, values, rates, told, self._unit):
             self.warnings.append(f"{place}: {doubt}.")

@@ -336,7 +336,11 @@ class Others:
     def _refuse(self, at: int, cells: Restated, term: Term, rows: np.ndarray) -> None:
         rows = rows & ~cells.says(term.neutral)
         for name in term.detail.split():
-            filled = self._columns.given(name) | (self._columns.words.get(name, "") != "")
+            # A floor of zero is a floor, but an amortisation of zero is none.
+            filled = self._columns.each(
+                name, bool if OWN[name].kind == "rate" else is_filled, False
+            )
+            filled |= ~np.isin(self._columns.words.get(name, ""), ("", "none", "no"))
             rows = rows & ~(filled & cells.says(f"yes|y|true|(.*_)?({term.hint}).*"))
         if term.agrees and rows.any():
             rows = rows & ~term.agrees(cells)

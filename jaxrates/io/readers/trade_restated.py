@@ -198,7 +198,10 @@ class Restated:
     def settlement(self) -> np.ndarray:
         """Cash is worth what delivery is, except to a type that reads its settlement."""
         cash = self.says("c|cash(_settle(d|ment))?|net|gross")
-        return (cash & ~self._columns.takes("settlement")) | self.says("collateral.*|cash_price")
+        # A bare "settlement" or "delivery" may also head a date, or a future's price or month.
+        other = self._columns.takes("contract") | (self.dates() != NO_DATE) & self.settlement_date()
+        unread = ~self._columns.takes("settlement")
+        return ((cash | other) & unread) | self.says("collateral.*|cash_price")
 
     def exercise(self) -> np.ndarray:
         several = self._columns.takes("call_frequency")

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxrates.errors import InputError
 from jaxrates.io.readers.trade_columns import Columns, is_filled
 from jaxrates.io.readers.trade_dates import Schedules
-from jaxrates.io.readers.trade_layout import LONGEST_LAG, OWN, Labels
+from jaxrates.io.readers.trade_layout import LONGEST_LAG, OWN, Labels, header_key
 from jaxrates.io.readers.trade_others import Others
 from jaxrates.io.readers.trade_own import or_first_listed, own_columns
 from jaxrates.io.tables.page import column_key
@@ -82,6 +82,7 @@ def read_trades(
         own = {**trades.own, "fixed_rate": strike, "price": columns.written("price").values}
         own["unit inferred"] = columns.inferred
         trades = trades._replace(strike=np.where(spread, np.nan, strike), own=own)
+        _doubt_terms_of_purchase(columns, spread)
     ids = columns.ids
     if len(repeated := pd.unique(ids[pd.Index(ids).duplicated()])):
         columns.warnings.append(f"These ids are on several rows: {listed(map(quoted, repeated))}.")
@@ -107,6 +108,17 @@ def _refuse_what_does_not_apply(columns: Columns) -> None:
         if (others := ~columns.takes(name) & (columns.types != "")).any():
             wrong = others & columns.each(name, is_filled, False)
             columns.report(wrong, name, lambda row: f"it does not apply to a {columns.types[row]}")
+
+
+def _doubt_terms_of_purchase(columns: Columns, bonds: np.ndarray) -> None:
+    """These headers may be about the day on which a bond was bought."""
+    for name, header, meaning in (
+        ("start", "value_date", "the date of issue"),
+        ("price", "trade_price", "today's price"),
+    ):
+        ids = listed(map(quoted, columns.ids[bonds & columns.given(name)]))
+        if ids and header_key(columns.table.columns[columns.places[name]]) == header:
+            columns.warnings.append(f"{columns.place(name)} is taken as {meaning} of {ids}.")
 
 
 def _indices(

@@ -56,7 +56,8 @@ class _Limit(Option):
         self._strikes = (column.of(trades) - trades.spread) / factor
         self._options = self.held * np.abs(factor)
         options = trades._replace(call=self.held * factor < 0, from_spot=trades.row < 0)
-        super().__init__(market, options, report)
+        in_arrears = np.full(len(factor), not market.index.is_term)  # As the coupon itself is.
+        super().__init__(market, options._replace(in_arrears=in_arrears), report)
         self.notes.append(
             f"The column '{column.name}' limits each period's whole rate, with its gearing and "
             "spread. It is in the trade's 'pv', and not in its 'rate'."
