@@ -13,6 +13,8 @@ from jaxrates.cores import usable_cores
 # XLA refuses an option that it does not know, so later versions go without.
 _SMALL_LOOPS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 _BRIEF = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+# CUDA's own tiling can fail on a batched matrix product, which its library takes in any shape.
+_ON_CUDA = {"xla_gpu_enable_triton_gemm": False}
 
 # `recall(name, function, *args)` traces `function(*args)`. The command line keeps such traces.
 recall: Callable[..., Any] = lambda name, function, *args: function(*args)  # noqa: E731
@@ -36,6 +38,7 @@ def program(
     brief &= jax.default_backend() == "cpu"
     brief &= not jax.config.values.get("jax_disable_most_optimizations")
     options = _SMALL_LOOPS | (_BRIEF if brief and _SMALL_LOOPS else {})
+    options |= _ON_CUDA if jax.default_backend() == "gpu" and _SMALL_LOOPS else {}
     return jax.jit(call, compiler_options=options | getattr(function, "compiler_options", {}))
 
 

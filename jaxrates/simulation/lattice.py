@@ -22,7 +22,7 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jaxrates.numerics.arrays import EXACT, Tree
+from jaxrates.numerics.arrays import EXACT, Tree, unfused_matmul
 from jaxrates.numerics.special import normal_cdf, normal_pdf
 from jaxrates.simulation.states import States, a_date_earlier
 
@@ -72,7 +72,8 @@ class Grid(NamedTuple):
         table *= jnp.exp(-jnp.sum(tilt * self.points(), axis=0)).reshape(shape)
         places = (states + tilt * (spread - 1)) / self.cell[:, None]
         first, *second = map(_weights, places, variances / self.cell**2, shape)
-        sums = jnp.tensordot(table, first, (-len(shape), 0), precision=EXACT)
+        lines = jnp.moveaxis(table, -len(shape), -1)
+        sums = unfused_matmul(lines.reshape(-1, shape[0]), first).reshape(*lines.shape[:-1], -1)
         # The weights fall short of their usual sum at an edge.
         total = first.sum(axis=0)
         if second:
@@ -182,7 +183,10 @@ def _step(
         jnp.exp(b * (z[:, None] - b / 2)) for z, b in zip(grid.axes(), exposure, strict=True)
     )
     amounts = jnp.stack([flows, sizes])[:, None] * first
-    payoff, gross = jnp.matmul(amounts, second[0].T, precision=EXACT) if second else amounts.sum(2)
+    sums = (
+        unfused_matmul(amounts.reshape(-1, len(flows)), second[0].T) if second else amounts.sum(2)
+    )
+    payoff, gross = sums.reshape(2, *shape)
     gain = payoff - waiting[0]
     # The width is the gain's change over a cell. It is taken of the gain's share in all that is at
     # stake, which levels off far from the boundary, where the gain itself may grow very fast.
@@ -196,11 +200,11 @@ def _step(
     tables = jnp.where(gross != 0, later + change, later)
 
     points = earlier_grid.points()
-    means = grid.mean(tables, jnp.matmul(transition, points, precision=EXACT), variance)
+    means = grid.mean(tables, unfused_matmul(transition, points), variance)
     means = means.reshape(waiting.shape)
     if drift is not None:
         # By Stein's lemma, a drift in proportion to z earns (z − ∂/∂z) of the hedge's exposure.
-        rates = jnp.tensordot(drift, means[1:], 1, precision=EXACT)
+        rates = unfused_matmul(drift, means[1:].reshape(len(means) - 1, -1)).reshape(-1, *shape)
         earned = sum(
             rate * points[axis].reshape(shape) - _slope(rate, axis) / earlier_grid.cell[axis]
             for axis, rate in enumerate(rates)

@@ -272,6 +272,7 @@ def test_risk_holds_the_spread_that_meets_the_price(callable_too):
         (CALLABLE | {"expiry": "2026-05-15", "call_price": 1.01}, "face value of 100"),
         (CALLABLE | {"call_dates": "2027-05-15;2026-05-15"}, "in order"),
         (CALLABLE | {"call_dates": "2027-05-15", "call_price": "101;100"}, "one for each"),
+        (CALLABLE | {"expiry": "2027-05-15", "put_price": 98}, "put_price"),
     ],
 )
 def test_what_cannot_be_priced_is_refused_by_name(row, message):

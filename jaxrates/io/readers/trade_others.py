@@ -390,4 +390,5 @@ def _starts_a_word(pattern: str, key: str) -> bool:
 def _describes_a_term(key: str, cells: np.ndarray) -> bool:
     """A description such as "amortising 5Y" may be all that shows a term, so it gets a warning."""
     hints = "|".join(term.hint for term in TERMS if not term.agrees)
-    return "desc" in key and any(_starts_a_word(hints, column_key(x)) for x in pd.unique(cells))
+    describes = bool(re.search("desc|product|instrument", key))
+    return describes and any(_starts_a_word(hints, column_key(x)) for x in pd.unique(cells))

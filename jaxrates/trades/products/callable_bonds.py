@@ -22,7 +22,8 @@ from jaxrates.trades.products.callables import (
 )
 from jaxrates.trades.trade import Trades
 
-CALL_PRICES = Column("call_price", "amounts", loose="call_prices put_price put_prices")
+CALL_PRICES = Column("call_price", "amounts", loose="call_prices")
+PUT_PRICES = Column("put_price", "amounts", loose="put_prices", types="puttable_bond")
 
 _NEAR = 4  # Days from a coupon date within which a call is on that date.
 _TINY = 1e-12  # On each date of a right's fixed leg, so that its annuity is never zero.
@@ -40,7 +41,7 @@ class CallableBonds(Bonds):
         )
         for name, aliases in (("callable_bond", ""), ("puttable_bond", "putable_bond"))
     )
-    reads = (*Bonds.reads, CALL_DATES, CALL_PRICES)
+    reads = (*Bonds.reads, CALL_DATES, CALL_PRICES, PUT_PRICES)
     needs_model = True
 
     def _resolve(self, market: Market, trades: Trades) -> None:
@@ -68,7 +69,8 @@ class CallableBonds(Bonds):
     def _call_schedule(self) -> tuple[np.ndarray, Dates, np.ndarray]:
         """Each call's bond, date and clean price. A bond's last price serves its later calls."""
         trades = self._trades
-        lists, prices = CALL_DATES.of(trades), CALL_PRICES.of(trades)
+        lists, puts = CALL_DATES.of(trades), PUT_PRICES.of(trades)
+        prices = np.where(lengths(puts) > 0, puts, CALL_PRICES.of(trades))
         listed, quoted = lengths(lists), lengths(prices)
         first = trades.expiry
         whole = (month_of(trades.end) - month_of(first)).clip(0) // trades.call_frequency

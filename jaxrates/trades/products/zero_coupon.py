@@ -72,7 +72,7 @@ class ZeroCouponSwaps(Linear):
             "zero_coupon_swap",
             f"{FIXED_LEG} lookback observation_shift lockout",
             "notional fixed_rate|strike end|tenor",
-            aliases="zero_coupon zc_swap zcs zero_swap",
+            aliases="zc_swap zcs zero_swap",
             sides=PAYS_FIXED,
             fixed_leg=True,
         ),
