@@ -262,5 +262,5 @@ def test_a_dated_bermudan_with_memory_is_the_one_in_year_fractions():
     found = jxr.price(trades(BERMUDAN, notional=1), date=TODAY, index="SONIA", model=model)
     dates = [ql.UnitedKingdom().advance(day(TODAY), n, ql.Years) for n in range(1, 7)]
     times = np.array([date - day(TODAY) for date in dates]) / 365
-    expected = jxr.bermudan(model, times[:-1], times[1:], BERMUDAN["strike"])
+    expected = jxr.bermudan(model, times[:-1], times[1:], BERMUDAN["strike"], n_paths=0)
     assert found.total == pytest.approx(float(expected), abs=1e-7)

@@ -127,6 +127,6 @@ def test_the_risk_of_options_lowers_for_cuda_and_tpu(double, monkeypatch):
     with jax.enable_x64(double):
         model = jxr.Model(jxr.RiemannLiouville(0.3), jxr.Brownian(0.01), jxr.FlatCurve(0.03))
         jxr.price(OPTIONS, date=TODAY, model=model, risk=True)
-    families = ("caplet", "swaption", "cms", "spread", "bermudan")
+    families = ("caplet", "swaption", "cms", "option", "bermudan")
     assert set(modules) == {"day_convexity", *(f"{name}_values" for name in families)}
     assert all(("f64" in text) == double and "callback" not in text for text in modules.values())
