@@ -26,7 +26,7 @@ from jaxrates.study.evidence import Evidence
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxrates.book import Book
+    from jaxrates.book import Book, Valuation
 
 # A model fits "about as well" if its error is at most this many times the reported fit's.
 ABOUT_AS_WELL = 2.0
@@ -179,7 +179,7 @@ class Study:
         evidence = dataclasses.replace(self.evidence, warnings=warnings)
         vega = self.fit.quote_risk(risk.greeks or {})
         found = dataclasses.replace(self, evidence=evidence).with_table("vega", vega)
-        return found.with_table("refitted", _refitted(self.fit, risk.greeks or {}))
+        return found.with_table("refitted", _refitted(self.fit, risk))
 
     def to_dict(self) -> dict[str, Any]:
         """What `jaxrates calibrate --json` prints."""
@@ -210,17 +210,17 @@ class Study:
         }
 
 
-def _refitted(fit: Fit, greeks: Mapping[str, Any]) -> "pd.DataFrame":
+def _refitted(fit: Fit, valuation: "Valuation") -> "pd.DataFrame":
     """A value's change when a parameter other than σ rises by 0.01, two ways."""
     import pandas as pd
 
     rows = [
-        (name, greeks[name], sum(np.sum(greeks[x] * y) for x, y in fit.refit_slopes(name).items()))
+        (name, *valuation.parameter_risk(fit, name))
         for name in fit.names
         if name in fit.parameters and not is_volatility(name)
     ]
     table = pd.DataFrame(rows, columns=["parameter", "others_held", "others_refitted"])
-    return 0.01 * table.set_index("parameter").astype(float)
+    return table.set_index("parameter").astype(float)
 
 
 def held(fit: Fit) -> dict[str, float]:
